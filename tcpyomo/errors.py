@@ -1,0 +1,47 @@
+"""The package's exception and warning, and the wording that they share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the parameter, its value and the fix."""
+
+
+class TcpyomoWarning(UserWarning):
+    """Input that looks like a slip, or a result that must not be trusted as it stands."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the caller's own line, outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TcpyomoWarning, stacklevel=level)
+
+
+def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    matches = difflib.get_close_matches(str(name).lower(), list(known), n=1, cutoff=cutoff)
+    return matches[0] if matches else None
+
+
+def require_known(kind: str, name: object, known: Iterable[str]) -> None:
+    """Refuse a name that is not among the known ones, suggesting the nearest."""
+    names = list(known)
+    if not isinstance(name, str) or name not in names:
+        match = nearest(name, names)
+        fix = f"Did you mean {match!r}?" if match else f"Choose from: {', '.join(names)}."
+        raise InputError(f"Unknown {kind} {shown(name)}. {fix}")
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: short, and on one line."""
+    text = f"{value:.10g}" if isinstance(value, float) else " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def install_command(extra: str) -> str:
+    return f'pip install ".[{extra}]" (in a clone of tcpyomo)'

@@ -1,0 +1,22 @@
+"""The models: parameters, regimes and named cost terms. No solver and no I/O."""
+
+from ..errors import require_known
+from .advance_sales import AdvanceSales
+from .backorders import Backorders
+from .discounted_cash_flow import DiscountedCashFlow
+from .item import Item
+from .limited_storage import Goyal1985, Huang2003, LimitedStorage, Teng2002
+from .production import Production
+
+PAPERS: tuple[type[Item], ...] = (LimitedStorage, Backorders, AdvanceSales, Production, DiscountedCashFlow)
+SPECIAL_CASES: tuple[type[Item], ...] = (Goyal1985, Teng2002, Huang2003)
+MODELS = {model.model: model for model in PAPERS + SPECIAL_CASES}
+
+
+def find_model(model: object) -> type[Item]:
+    """A model's class, from its name or from the class itself."""
+    if isinstance(model, type) and issubclass(model, Item):
+        return model
+    name = model.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(model, str) else model
+    require_known("model", name, MODELS)
+    return MODELS[str(name)]

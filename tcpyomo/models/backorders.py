@@ -1,0 +1,65 @@
+"""Manju Priya and Rosario (2017): shortages are backlogged, and customers pay a part up front."""
+
+from ..units import FRACTION
+from .item import Inequalities, Item, Regime, Values
+from .maths import Value
+from .parameters import parameter
+from .phases import early_part, phase_ties, phases
+
+
+class Backorders(Item):
+    """Two-level trade credit with planned shortages (Manju Priya and Rosario 2017)."""
+
+    model = "backorders"
+    paper = "Manju Priya and Rosario 2017"
+    free_times = ("stock_time",)
+    convex = True
+    smooth = True
+    symbols = {
+        "demand": "D", "order_cost": "A", "holding_cost": "h", "unit_cost": "c", "price": "p",
+        "supplier_credit": "M", "customer_credit": "N", "interest_earned": "Id", "interest_charged": "Ik",
+        "shortage_cost": "s", "upfront_fraction": "α alpha", "markup": "μ mu",
+        "demand_intercept": "a", "demand_slope": "b",
+    }  # fmt: skip
+
+    shortage_cost: float = parameter("cost of a unit on backorder", "money/unit/year")
+    upfront_fraction: float = parameter("share of the price paid at the sale", FRACTION, default=0.0, high=1)
+
+    @staticmethod
+    def derived_times(p: Values, x: Values) -> dict[str, Value]:
+        return {"shortage_time": x.cycle_time - x.stock_time}
+
+    @staticmethod
+    def regimes(p: Values, x: Values) -> list[Regime]:
+        return phases(x.stock_time, p.customer_credit, p.supplier_credit)
+
+    @staticmethod
+    def costs(p: Values, x: Values) -> dict[str, Value]:
+        cycle, early = x.cycle_time, early_part(x.stock_time, x)
+        # Backlog is paid on delivery and earns for all of M. A sale from stock misses this much of it.
+        missed = (
+            (1 - p.upfront_fraction) * p.customer_credit * early
+            + p.upfront_fraction * early**2 / 2
+            + p.customer_credit * x.between
+            + x.between**2 / 2
+            + p.supplier_credit * x.overdue
+        )
+        return {
+            "ordering": p.order_cost / cycle,
+            "holding": p.holding_cost * p.demand * x.stock_time**2 / (2 * cycle),
+            "shortage": p.shortage_cost * p.demand * x.shortage_time**2 / (2 * cycle),
+            "interest_charged": p.unit_cost * p.interest_charged * p.demand * x.overdue**2 / (2 * cycle),
+            "interest_earned": -p.price * p.interest_earned * p.demand * (p.supplier_credit - missed / cycle),
+        }
+
+    @classmethod
+    def peak_stock(cls, p: Values, x: Values) -> Value:
+        return p.demand * x.stock_time
+
+    @classmethod
+    def stock(cls, p: Values, x: Values, time: Value) -> Value:
+        return p.demand * (x.stock_time - time)
+
+    @staticmethod
+    def ties(p: Values, x: Values) -> Inequalities:
+        return phase_ties(x.stock_time, p.customer_credit, p.supplier_credit, x)

@@ -1,0 +1,147 @@
+"""A question about an item: the objective, the further decisions, the offers and the cycle limits."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..errors import InputError, require_known, shown
+from ..units import YEARS, lone_number
+from .checks import range_fault
+from .evaluation import TOTAL_COST
+from .item import Item, varied
+from .parameters import merged, refuse_rivals, rivals
+
+MIN_CYCLE, MAX_CYCLE = 1e-6, 10.0
+Bounds = dict[str, tuple[float, float]]
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Offer:
+    """A supplier's terms: parameters that override the item's, and limits on the order quantity."""
+
+    name: str
+    min_quantity: float
+    max_quantity: float
+    terms: Mapping[str, Any]
+
+    def __init__(
+        self, name: str, *, min_quantity: float | str = 0.0, max_quantity: float | str = math.inf, **terms: Any
+    ) -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"An offer's name = {shown(name)} must be text, such as '2/10 net 30'.")
+        least = lone_number("min_quantity", min_quantity, "units")
+        most = lone_number("max_quantity", max_quantity, "units")
+        if not (0 <= least <= most and least < math.inf and most > 0):
+            raise InputError(
+                f"Offer {name!r} has min_quantity = {least:g} and max_quantity = {most:g}. "
+                "Give 0 <= min_quantity <= max_quantity, with max_quantity above 0."
+            )
+        vars(self).update(name=name, min_quantity=least, max_quantity=most, terms=terms)
+
+
+@dataclasses.dataclass(frozen=True)
+class Instance:
+    """An item, with what is to be decided about it. `tc.load` returns one."""
+
+    item: Item
+    _: dataclasses.KW_ONLY
+    objective: str = ""  # empty: the model's default
+    decide: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    offers: Iterable[Offer] = ()
+    min_cycle: float = MIN_CYCLE
+    max_cycle: float = MAX_CYCLE
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.item, Item):
+            raise InputError(
+                f"{shown(self.item)} is not an item. Pass one such as tc.LimitedStorage(...), or tc.load(path)."
+            )
+        model = type(self.item)
+        low, high = read_cycle_limits(self.min_cycle, self.max_cycle)
+        decide = read_decisions(model, self.decide)
+        model.complete(merged(self.item.to_dict(), {name: top for name, (_, top) in decide.items()}))
+        vars(self).update(objective=read_objective(model, self.objective), decide=decide)
+        vars(self).update(min_cycle=low, max_cycle=high, offers=self._read_offers())
+
+    def _read_offers(self) -> tuple[Offer, ...]:
+        offers = tuple(self.offers) if isinstance(self.offers, Iterable) else (self.offers,)
+        for place, offer in enumerate(offers):
+            if not isinstance(offer, Offer):
+                raise InputError(f"offers holds {shown(offer)}. Give a list of tc.Offer(name, ...).")
+            if offer.name in [other.name for other in offers[:place]]:
+                raise InputError(f"Two offers are named {offer.name!r}. Give each its own name.")
+            for name in offer.terms:
+                if any(other in self.decide for other in (name, *rivals(name))):
+                    raise InputError(f"Offer {offer.name!r} sets {name}, which is also decided. Drop one.")
+            self.item_under(offer)
+        return offers
+
+    def item_under(self, offer: Offer) -> Item:
+        try:
+            stand_ins = {name: high for name, (_, high) in self.decide.items()}
+            return varied(self.item, {**stand_ins, **offer.terms}, self.decide)
+        except InputError as error:
+            raise InputError(f"Offer {offer.name!r}: {error}") from None
+
+    @property
+    def measure(self) -> str:
+        """The objective as computed: cost includes the goods once an offer sets their price."""
+        priced = any("unit_cost" in offer.terms for offer in self.offers)
+        return TOTAL_COST if priced and self.objective == "cost" else self.objective
+
+
+def as_instance(subject: Item | Instance, **settings: Any) -> Instance:
+    """An instance, with the settings that are not None taking the place of its own."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    if isinstance(subject, Instance):
+        return dataclasses.replace(subject, **given) if given else subject
+    return Instance(subject, **given)
+
+
+def read_objective(model: type[Item], objective: str | None) -> str:
+    if not objective:
+        return model.objectives[0]
+    require_known("objective", objective, ("cost", "profit"))
+    if objective not in model.objectives:
+        raise InputError(f"objective = {objective!r} is not defined for {model.model}. Use {model.objectives[0]!r}.")
+    return objective
+
+
+def read_cycle_limits(min_cycle: object, max_cycle: object) -> tuple[float, float]:
+    low = MIN_CYCLE if min_cycle is None else lone_number("min_cycle", min_cycle, YEARS)
+    high = MAX_CYCLE if max_cycle is None else lone_number("max_cycle", max_cycle, YEARS)
+    if not 1e-12 <= low <= high <= 1e6:
+        raise InputError(
+            f"min_cycle = {low:g} and max_cycle = {high:g} do not form a range of years. "
+            "Give 1e-12 <= min_cycle <= max_cycle <= 1e6."
+        )
+    return low, high
+
+
+def read_decisions(model: type[Item], decide: object) -> Bounds:
+    if not isinstance(decide, Mapping):
+        raise InputError(f"decide = {shown(decide)} must map names to bounds, as in {{'price': (60, 200)}}.")
+    refuse_rivals(decide)
+    return {name: _read_bounds(model, name, bounds) for name, bounds in decide.items()}
+
+
+def _read_bounds(model: type[Item], name: str, bounds: object) -> tuple[float, float]:
+    if name in ("cycle_time", *model.free_times):
+        raise InputError(f"{name} is always decided. Leave it out; min_cycle and max_cycle bound the cycle.")
+    require_known("decision", name, [name for name, spec in model.parameters.items() if not spec.choices])
+    spec = model.parameters[name]
+    pair = list(bounds) if isinstance(bounds, Iterable) and not isinstance(bounds, str | Mapping) else []
+    if len(pair) != 2:
+        raise InputError(f"The decision {name} = {shown(bounds)} needs two bounds. Write (low, high).")
+    low, high = (lone_number(f"A bound of {name}", bound, spec.unit) for bound in pair)
+    if not (math.isfinite(low) and math.isfinite(high)):
+        raise InputError(f"The decision {name} has bounds ({low:g}, {high:g}). Give finite bounds.")
+    if low > high:
+        raise InputError(f"The bounds of {name} are reversed: ({low:g}, {high:g}). Write ({high:g}, {low:g}).")
+    # A positive parameter may be bounded by 0: the model then keeps it above.
+    for bound in (high,) if low == 0 and spec.positive else (low, high):
+        if fault := range_fault(name, spec, bound):
+            raise InputError(f"A bound of the decision {fault}")
+    return low, high

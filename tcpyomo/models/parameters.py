@@ -1,0 +1,86 @@
+"""What a parameter is, and how alternative parameters stand in for one another."""
+
+import dataclasses
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ..errors import InputError, require_known
+from ..units import lone_number
+from .maths import Value
+
+# A parameter, and the ones that may be given in its place.
+ALTERNATIVES = {
+    "price": ("markup",),
+    "holding_cost": ("holding_rate",),
+    "demand": ("demand_intercept", "demand_slope"),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    meaning: str
+    unit: str = ""
+    default: float | str | None = None
+    required: bool = True
+    low: float = 0.0
+    high: float = math.inf
+    positive: bool = False
+    choices: tuple[str, ...] = ()
+
+    def read(self, name: str, value: object) -> float | str:
+        if not self.choices:
+            return lone_number(name, value, self.unit)
+        choice = value.strip().lower() if isinstance(value, str) else value
+        require_known(name, choice, self.choices)
+        return str(choice)
+
+
+def parameter(
+    meaning: str,
+    unit: str = "",
+    *,
+    default: float | str | None = None,
+    required: bool = True,
+    low: float = 0.0,
+    high: float = math.inf,
+    positive: bool = False,
+    choices: tuple[str, ...] = (),
+) -> Any:
+    """Declare a parameter of a model. One with a default is not required.
+
+    The unit "years" admits values such as "30 days"; "per year" and "fraction" admit "12%".
+    """
+    spec = Parameter(meaning, unit, default, required and default is None, low, high, positive, choices)
+    return dataclasses.field(default=None, metadata={"parameter": spec})
+
+
+def rivals(name: str) -> tuple[str, ...]:
+    """The parameters that cannot be given together with this one."""
+    return ALTERNATIVES.get(name) or tuple(main for main, others in ALTERNATIVES.items() if name in others)
+
+
+def merged(values: Mapping[str, Value], changes: Mapping[str, Value]) -> dict[str, Value]:
+    """Apply changes, dropping whatever they stand in for: a new price replaces an old markup."""
+    replaced = {rival for name in changes for rival in rivals(name)}
+    return {name: value for name, value in values.items() if name not in replaced} | dict(changes)
+
+
+def refuse_rivals(names: Collection[str]) -> None:
+    for name, others in ALTERNATIVES.items():
+        if name in names and (given := [other for other in others if other in names]):
+            raise InputError(f"{name} and {given[0]} are both given, and stand for each other. Keep one.")
+
+
+def refuse_missing(specs: Mapping[str, Parameter], names: Collection[str]) -> None:
+    for name, spec in specs.items():
+        others = ALTERNATIVES.get(name, ())
+        if not spec.required or name in names:
+            continue
+        given = [other for other in others if other in names]
+        if not given:
+            instead = f", or {' and '.join(others)}" if others else ""
+            raise InputError(f"{name} is missing ({spec.meaning}). Give it{instead}.")
+        for other in others:
+            if other not in names:
+                raise InputError(f"{other} is missing. Give it with {given[0]}, or give {name} alone.")
