@@ -1,0 +1,53 @@
+"""What every procedure takes and returns, and the bracketed root search that three of them use."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..models.item import Values
+from ..models.maths import Value
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The objective, the range of cycles, and a yearly charge per unit of peak stock (for portfolios)."""
+
+    objective: str
+    low: Value
+    high: Value
+    stock_price: Value = 0.0
+
+    def clip(self, cycle: Value) -> np.ndarray:
+        # 0 / 0 arises when every cycle costs the same; fmax then takes the shortest.
+        return np.minimum(np.fmax(cycle, self.low), self.high)
+
+
+@dataclass
+class Answer:
+    times: dict[str, np.ndarray]
+    case: np.ndarray  # an index into cases
+    cases: Sequence[str]
+    thresholds: dict[str, Value] = field(default_factory=dict)
+
+
+def rows(p: Values, index: Value) -> Values:
+    """The same parameters for some rows only."""
+    return Values(**{name: value[index] if np.ndim(value) else value for name, value in vars(p).items()})
+
+
+def root(function: Callable[[np.ndarray, np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> Value:
+    """For each bracket, the zero of function(x, bracket numbers), which changes sign in it."""
+    from scipy.optimize.elementwise import find_root  # slow to import, and closed forms do without it
+
+    if not len(low):
+        return low
+    found = find_root(
+        lambda x, index: function(x, index.astype(int)),
+        (low, high),
+        args=(np.arange(len(low)),),
+        tolerances={"xrtol": 1e-13},
+    )
+    # A zero that sits on an end can lose its sign change to rounding.
+    nearer_end = np.where(abs(found.f_bracket[0]) <= abs(found.f_bracket[1]), low, high)
+    return np.where(np.isnan(found.x), nearer_end, found.x)

@@ -1,0 +1,46 @@
+"""Huang (2006), Theorems 1-3. Theorem 3(B) is read with T5*, which it misprints as T3*."""
+
+import numpy as np
+
+from ..models.item import Values
+from .common import Answer, Scope
+
+# The candidate T1*-T6* that each theorem names in its parts A-D.
+_CANDIDATES = [4, 3, 2, 1, 4, 5, 2, 1, 4, 5, 6, 1]
+CASES = [f"Theorem {i // 4 + 1}({'ABCD'[i % 4]}): T{best}*" for i, best in enumerate(_CANDIDATES)]
+
+
+def solve(p: Values, scope: Scope) -> Answer:
+    A, D, W, M, N = p.order_cost, p.demand, p.own_capacity, p.supplier_credit, p.customer_credit
+    h, k = p.holding_cost + 2 * scope.stock_price, p.rented_holding_cost + 2 * scope.stock_price
+    earned, charged = p.price * p.interest_earned, p.unit_cost * p.interest_charged
+    own_time = W / D
+    area, fixed = W * own_time, 2 * A
+    rent, lag = area * (p.rented_holding_cost - p.holding_cost), D * N**2 * earned
+    late = D * M**2 * (charged - earned)
+    delta = {
+        1: D * M**2 * (k + earned) - fixed - rent - lag,
+        2: D * N**2 * k - fixed - rent,
+        3: area * h - fixed,
+        4: area * (h + earned) - fixed - lag,
+        5: D * N**2 * h - fixed,
+        6: np.where(np.isinf(W), np.inf, area * (h + charged) - fixed - late - lag),
+        7: D * M**2 * (h + earned) - fixed - lag,
+    }
+    second, third = own_time > N, own_time > M
+    # The three tests of each theorem are ordered, so the part is the number that come out negative.
+    part = (
+        (np.where(second, delta[5], delta[3]) < 0).astype(np.int8)
+        + (np.where(third, delta[7], np.where(second, delta[4], delta[2])) < 0)
+        + (np.where(third, delta[6], delta[1]) < 0)
+    )
+    case = 4 * (second.astype(np.int8) + third) + part
+    candidate = np.array(_CANDIDATES, dtype=np.int8)[case]
+    # Equations (11), (14), (17), (20), (26) and (31) differ only in which of these terms they hold.
+    rents = candidate <= 3
+    finances = (candidate == 1) | (candidate == 6)
+    earns = (candidate == 2) | (candidate == 5)
+    numerator = fixed + np.where(rents, rent, 0) + (earns | finances) * lag + finances * late
+    slope = np.where(rents, k, h) + earns * earned + finances * charged
+    cycle = scope.clip(np.sqrt(numerator / (D * slope)))
+    return Answer({"cycle_time": cycle}, case, CASES, {f"delta_{i}": value for i, value in delta.items()})
