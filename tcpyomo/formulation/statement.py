@@ -1,0 +1,141 @@
+"""An instance stated on a Pyomo block.
+
+A regime's disjunct holds its conditions and the values of its spans. The cost terms are written once,
+outside the disjunction, in terms of those spans. So the cost is exact at every feasible point, and the
+disjuncts of a convex model are linear.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo import gdp
+
+from ..errors import InputError, require_known
+from ..models.evaluation import loss, objective_terms, profile, regime_cost_names
+from ..models.instance import Instance
+from ..models.item import Regime, Values
+from ..models.maths import Value
+from .parameters import declare_parameters, interval, is_variable
+from .times import FORMULATIONS, Times
+
+
+class Statement:
+    """Fills `block`. With `mutable` off, parameters are plain numbers and formulas take their simplest form."""
+
+    def __init__(
+        self,
+        block: Any,
+        instance: Instance,
+        formulation: str,
+        overrides: Mapping[str, Any] | None = None,
+        mutable: bool = True,
+    ) -> None:
+        require_known("formulation", formulation, FORMULATIONS)
+        self.block, self.instance = block, instance
+        self.model = model = type(instance.item)
+        parameters = declare_parameters(block, instance, overrides or {}, mutable)
+        self.p = parameters.p
+        block.cycle_limits = instance.min_cycle, instance.max_cycle
+        self.times = Times(block, formulation, *block.cycle_limits, model.convex)
+        self.regimes = self._declare_times()
+        self._declare_regimes()
+        self._declare_terms()
+        if instance.offers:
+            self._declare_offers(parameters.offered)
+        self.start_from(parameters.typical)
+
+    def _declare_times(self) -> list[Regime]:
+        model, p, times = self.model, self.p, self.times
+        self.block.limits = limits = pyo.ConstraintList()
+        for name in model.free_times:
+            times.require(limits, times.add(name), times.x.cycle_time)
+        for name, formula in model.derived_times(p, times.x).items():
+            times.require(limits, times.add(name), formula, equal=True)
+        regimes = model.regimes(p, times.x)
+        if len({each.name for each in regimes}) < len(regimes) or len({frozenset(r.spans) for r in regimes}) != 1:
+            raise InputError(f"{model.model} needs regimes with distinct names, each giving the same spans.")
+        for name in regimes[0].spans:
+            times.add(name)
+        for left, right in [*model.limits(p, times.x), *model.ties(p, times.x)]:
+            times.require(limits, left, right)
+        return regimes
+
+    def _declare_regimes(self) -> None:
+        block = self.block
+        block.regimes = gdp.Disjunct([regime.name for regime in self.regimes])
+        for regime in self.regimes:
+            block.regimes[regime.name].conditions = conditions = pyo.ConstraintList()
+            for left, right in regime.when:
+                self.times.require(conditions, left, right)
+            for name, span in regime.spans.items():
+                self.times.require(conditions, getattr(self.times.x, name), span, equal=True)
+        block.regime = gdp.Disjunction(expr=list(block.regimes.values()))
+        block.regime.piecewise = self.model.smooth
+
+    def _declare_terms(self) -> None:
+        block, model, p, x = self.block, self.model, self.p, self.times.x
+        costs = model.costs(p, x)
+        if names := regime_cost_names(self.regimes):
+            block.regime_costs = pyo.Var(names, bounds=lambda _, name: self._cost_range(name))
+        for name in names:
+            costs[name] = costs.get(name, 0.0) + block.regime_costs[name]
+            for regime in self.regimes:
+                block.regimes[regime.name].conditions.add(block.regime_costs[name] == regime.costs.get(name, 0.0))
+        block.breakdown = pyo.Expression(list(costs), initialize=costs)
+        block.cost = pyo.Expression(expr=sum(block.breakdown.values()))
+        block.profit = pyo.Expression(expr=self.objective("profit"))
+        block.order_quantity = pyo.Expression(expr=model.order_quantity(p, x))
+        block.peak_stock = pyo.Expression(expr=model.peak_stock(p, x))
+
+    def _cost_range(self, name: str) -> tuple[float, float]:
+        ends = [end for regime in self.regimes for end in interval(regime.costs.get(name, 0.0))]
+        if not all(map(math.isfinite, ends)):
+            raise InputError(f"The cost term {name!r} of {self.model.model} is unbounded. Narrow the cycle limits.")
+        room = 0.01 * (max(ends) - min(ends))  # so that the bounds are never active
+        return min(ends) - room, max(ends) + room
+
+    def _declare_offers(self, offered: Mapping[str, Mapping[str, float]]) -> None:
+        block = self.block
+        block.offers = gdp.Disjunct(list(offered))
+        quantity = self.model.order_quantity(self.p, self.times.x)
+        for offer in self.instance.offers:
+            block.offers[offer.name].terms = terms = pyo.ConstraintList()
+            for name, value in offered[offer.name].items():
+                terms.add(block.component(name) == value)
+            if offer.min_quantity > 0:
+                self.times.require(terms, offer.min_quantity, quantity)
+            if math.isfinite(offer.max_quantity):
+                self.times.require(terms, quantity, offer.max_quantity)
+        block.offer = gdp.Disjunction(expr=list(block.offers.values()))
+
+    def objective(self, measure: str) -> Value:
+        return sum(objective_terms(self.model, self.p, self.times.x, {"cost": self.block.cost}, measure).values())
+
+    def start_from(self, numbers: Mapping[str, Any]) -> None:
+        """Start at the best of a coarse grid of cycles. That gives a solver the problem's scale."""
+        instance, model = self.instance, self.model
+        with np.errstate(all="ignore"):
+            p = model.resolve({k: v if isinstance(v, str) else np.float64(v) for k, v in numbers.items()})
+            if "demand_slope" in numbers and not p.demand > 0:
+                p.demand = p.demand_intercept / 2
+            cycles = np.geomspace(instance.min_cycle, instance.max_cycle, 36)
+            tried = profile(model, p, cycles, instance.measure, 6)
+        losses = loss(tried, instance.measure)
+        best = losses.argmin() if np.isfinite(losses).any() else -len(cycles) // 4
+        x = {name: np.broadcast_to(values, cycles.shape)[best] for name, values in vars(tried.x).items()}
+        self.times.start_at(Values(**x))
+        for name in regime_cost_names(self.regimes):
+            term = tried.regimes[np.broadcast_to(tried.regime, cycles.shape)[best]].costs.get(name, 0.0)
+            variable = self.block.regime_costs[name]
+            variable.set_value(float(np.nan_to_num(np.broadcast_to(term, cycles.shape)[best])), skip_validation=True)
+            size = sum(abs(np.broadcast_to(each, cycles.shape)[best]) for each in tried.breakdown.values())
+            self.block.scaling_factor[variable] = 1 / size if 0 < size < math.inf else 1.0
+
+    @property
+    def follows_parameters(self) -> bool:
+        """Whether every bound stays valid when the mutable parameters change."""
+        derived_demand = is_variable(self.p.demand) and "demand" not in self.instance.decide
+        return not regime_cost_names(self.regimes) and not derived_demand

@@ -1,0 +1,73 @@
+"""The times of a cycle as Pyomo variables, in either formulation."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
+
+from ..models.item import Values
+from ..models.maths import Value, is_numeric
+
+FORMULATIONS = ("cycle_time", "order_frequency")
+
+
+class Times:
+    """Declares the cycle and the times within it. `x` holds them all for the formulas.
+
+    In order frequency, a convex model's times become shares of the cycle, and each condition is
+    multiplied by the frequency. Conditions then stay linear, while the cost becomes convex.
+    """
+
+    def __init__(self, block: Any, formulation: str, low: float, high: float, convex: bool) -> None:
+        self.block, self.high = block, high
+        self.in_frequency = formulation == "order_frequency"
+        self.shares: dict[str, Any] | None = {} if self.in_frequency and convex else None
+        if self.in_frequency:
+            block.order_frequency = pyo.Var(bounds=(1 / high, 1 / low))
+            block.cycle_time = pyo.Expression(expr=1 / block.order_frequency)
+        else:
+            block.cycle_time = pyo.Var(bounds=(low, high))
+            block.order_frequency = pyo.Expression(expr=1 / block.cycle_time)
+        block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+        self.x = Values(cycle_time=block.cycle_time)
+
+    def add(self, name: str) -> Any:
+        """A time that lies between zero and the cycle time."""
+        if self.shares is None:
+            time = pyo.Var(bounds=(0, self.high))
+        else:
+            self.shares[name] = pyo.Var(bounds=(0, 1))
+            self.block.add_component(f"{name}_share", self.shares[name])
+            time = pyo.Expression(expr=self.shares[name] / self.block.order_frequency)
+        self.block.add_component(name, time)
+        setattr(self.x, name, time)
+        return time
+
+    def require(self, constraints: Any, left: Value, right: Value, equal: bool = False) -> None:
+        """Add left ≤ right, or left = right, where both sides are linear in the times if the model is convex."""
+        if is_numeric(left) and is_numeric(right):
+            if not (left == right if equal else left <= right):
+                constraints.add(pyo.Constraint.Infeasible)
+            return
+        if self.shares is not None:
+            left, right = self._per_cycle(left - right), 0
+        constraints.add(left == right if equal else left <= right)
+
+    def _per_cycle(self, linear: Value) -> Value:
+        assert self.shares is not None
+        at_shares = {id(getattr(self.x, name)): share for name, share in {"cycle_time": 1.0, **self.shares}.items()}
+        at_zero = replace_expressions(linear, dict.fromkeys(at_shares, 0.0), remove_named_expressions=False)
+        whole = replace_expressions(linear, at_shares, remove_named_expressions=False)
+        return whole + at_zero * (self.block.order_frequency - 1)
+
+    def start_at(self, x: Values) -> None:
+        cycle = float(x.cycle_time)
+        lead = self.block.order_frequency if self.in_frequency else self.block.cycle_time
+        lead.set_value(1 / cycle if self.in_frequency else cycle, skip_validation=True)
+        for name in vars(self.x).keys() - {"cycle_time"}:
+            share = min(max(0.0, float(getattr(x, name)) / cycle), 1.0)
+            if self.shares is None:
+                getattr(self.x, name).set_value(share * cycle, skip_validation=True)
+                self.block.scaling_factor[getattr(self.x, name)] = 1 / cycle
+            else:
+                self.shares[name].set_value(share)

@@ -1,0 +1,182 @@
+"""Searching the discrete choices with an NLP solver alone: all of them, or by walking between neighbours."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .graph import variables_of
+from .local import solve_continuous
+from .program import Assignment, Disjunct, Disjunction, Outcome, Program, Search
+from .scaling import measure, violations
+from .settings import Settings
+
+MAX_COMBINATIONS = 64
+_TOUCHING = 1e-4  # Ipopt stops about this far from a boundary on which the slope is zero
+
+
+def combinations(program: Program) -> list[Assignment] | None:
+    """Every assignment of the discrete variables; None if there are too many to try."""
+    indicators = {disjunct.indicator for disjunct in program.all_disjuncts()}
+    groups = [_options(program, disjunction) for disjunction in program.disjunctions]
+    for index in set(np.flatnonzero(program.integer).tolist()) - indicators:
+        low, high = np.ceil(program.lower[index]), np.floor(program.upper[index])
+        if not high - low <= MAX_COMBINATIONS:
+            return None
+        groups.append([{index: value} for value in np.arange(low, high + 1).tolist()])
+    found = _capped(_merge(groups))
+    return [dict.fromkeys(indicators, 0.0) | each for each in found] if len(found) <= MAX_COMBINATIONS else None
+
+
+def _capped(assignments: Iterable[dict[int, float]]) -> list[dict[int, float]]:
+    return list(itertools.islice(assignments, MAX_COMBINATIONS + 1))
+
+
+def _merge(groups: list[list[dict[int, float]]]) -> Iterator[dict[int, float]]:
+    for parts in itertools.product(*groups):
+        yield {index: value for part in parts for index, value in part.items()}
+
+
+def _options(program: Program, disjunction: Disjunction) -> list[dict[int, float]]:
+    def within(chosen: Iterable[Disjunct]) -> Iterator[dict[int, float]]:
+        inner = [_options(program, each) for disjunct in chosen for each in disjunct.disjunctions]
+        return _merge([[{disjunct.indicator: 1.0 for disjunct in chosen}], *inner])
+
+    forced = [each for each in disjunction.disjuncts if program.lower[each.indicator] > 0]
+    free = [each for each in disjunction.disjuncts if program.lower[each.indicator] < program.upper[each.indicator]]
+    totals = range(1, 2 if disjunction.exclusive else len(disjunction.disjuncts) + 1)
+    extras = (more for n in totals if n >= len(forced) for more in itertools.combinations(free, n - len(forced)))
+    return _capped(option for more in extras for option in within([*forced, *more]))
+
+
+def enumerate_all(program: Program, assignments: list[Assignment], settings: Settings, starts: int) -> Search:
+    tried = [(each, solve_continuous(program.under(each), settings, starts)) for each in assignments]
+    return conclude(program, tried, f"enumerate: {settings.engine('nlp_solver').label}")
+
+
+def conclude(program: Program, tried: list[tuple[Assignment, Outcome]], solver: str) -> Search:
+    """The best of the outcomes. One that failed is named, and spoils the status if it may hide a better point."""
+    best = min((outcome for _, outcome in tried), key=lambda o: o.objective, default=Outcome("infeasible"))
+    search = Search(replace(best, message=""), solver, tried)
+    troubled = [(each, outcome) for each, outcome in tried if outcome.status not in ("optimal", "infeasible")]
+    statuses = {outcome.status for _, outcome in troubled}
+    search.complete = not troubled
+    for assignment, outcome in troubled:
+        if outcome.status != "time_limit":
+            verdict = "is unbounded" if outcome.status == "unbounded" else "could not be solved"
+            search.notes.append(f"{_name(program, assignment)} {verdict} ({outcome.message}).")
+    if "unbounded" in statuses or "time_limit" in statuses:
+        search.best.status = "failed" if "unbounded" in statuses else "time_limit"
+    elif troubled:
+        near = best.point is not None and {d.indicator for g in _touching(program, best.point).values() for d in g}
+        if near is False or any(_chosen(program, assignment) <= near for assignment, _ in troubled):  # type: ignore[operator]
+            search.best.status = "failed"
+    return search
+
+
+def _chosen(program: Program, assignment: Assignment) -> set[int]:
+    return {disjunct.indicator for disjunct in program.all_disjuncts() if assignment[disjunct.indicator]}
+
+
+def _name(program: Program, assignment: Assignment) -> str:
+    names = [disjunct.name for disjunct in program.all_disjuncts() if assignment[disjunct.indicator]]
+    return " with ".join(names) if 0 < len(names) <= 3 else "A subproblem"
+
+
+def _distances(program: Program, point: np.ndarray) -> dict[Disjunct, tuple[float, float]]:
+    """How far the point is from meeting each disjunct's inequalities, and all its rows."""
+    rows = program.all_rows()
+    broken = dict(zip(map(id, rows), violations(rows, point, measure(program, point).rows), strict=True))
+    return {
+        disjunct: (
+            max([broken[id(row)] for row in disjunct.rows if row.low < row.high], default=0.0),
+            max([broken[id(row)] for row in disjunct.rows], default=0.0),
+        )
+        for disjunct in program.all_disjuncts()
+    }
+
+
+def _touching(program: Program, point: np.ndarray) -> dict[Disjunction, list[Disjunct]]:
+    """The disjuncts whose inequalities hold at the point, or nearly."""
+    distances = _distances(program, point)
+    return {
+        disjunction: [each for each in disjunction.disjuncts if distances[each][0] <= _TOUCHING]
+        for disjunction in program.all_disjunctions()
+    }
+
+
+def walkable(program: Program) -> list[Disjunction]:
+    """The piecewise disjunctions whose indicators are free, and mean nothing to the rest of the model."""
+    used = variables_of([program.objective, *[row.body for row in program.all_rows()]])
+
+    def is_plain(disjunct: Disjunct) -> bool:
+        index = disjunct.indicator
+        return index not in used and program.lower[index] < program.upper[index] and not disjunct.disjunctions
+
+    return [each for each in program.all_disjunctions() if each.piecewise and all(map(is_plain, each.disjuncts))]
+
+
+def without(program: Program, dropped: list[Disjunction]) -> Program:
+    """The relaxation that leaves some disjunctions out."""
+
+    def kept(disjunctions: list[Disjunction]) -> list[Disjunction]:
+        return [
+            replace(each, disjuncts=[replace(d, disjunctions=kept(d.disjunctions)) for d in each.disjuncts])
+            for each in disjunctions
+            if each not in dropped
+        ]
+
+    upper = program.upper.copy()
+    upper[[disjunct.indicator for each in dropped for disjunct in each.disjuncts]] = 0
+    return replace(program, upper=upper, start=np.minimum(program.start, upper), disjunctions=kept(program.disjunctions))
+
+
+def nearest_assignment(program: Program, point: np.ndarray) -> Assignment:
+    """The point's own discrete values, with the nearest piece chosen in each walkable disjunction."""
+    assignment, distances = program.assignment(point), _distances(program, point)
+    switched_off = {
+        inner for each in program.all_disjuncts() if not assignment[each.indicator] for inner in each.disjunctions
+    }
+    for disjunction in walkable(program):
+        closest = None if disjunction in switched_off else min(disjunction.disjuncts, key=distances.__getitem__)
+        assignment |= {each.indicator: float(each is closest) for each in disjunction.disjuncts}
+    return assignment
+
+
+def walk(program: Program, assignment: Assignment, point: np.ndarray, settings: Settings, grace: float = 0.0) -> Search:
+    """Solve under the assignment, then cross each boundary that the optimum touches while that helps.
+
+    The pieces join smoothly, so a point that is best on both sides of its boundaries is a local optimum
+    of the whole. All boundaries are crossed at once: the work does not grow with the combinations.
+    """
+    tried: list[tuple[Assignment, Outcome]] = []
+    pieces, best, pending = walkable(program), math.inf, [assignment]
+    while pending:
+        assignment = pending.pop(0)
+        if any(assignment == earlier for earlier, _ in tried):
+            continue
+        outcome = solve_continuous(replace(program.under(assignment), start=point), settings, 1, grace)
+        tried.append((assignment, outcome))
+        if outcome.status == "optimal" and outcome.point is not None and outcome.objective < best - 1e-12 * abs(outcome.objective):
+            best, point = outcome.objective, outcome.point
+            pending = _neighbours(program, pieces, assignment, point)
+    return conclude(program, tried, settings.engine("nlp_solver").label)
+
+
+def _neighbours(
+    program: Program, pieces: list[Disjunction], assignment: Assignment, point: np.ndarray
+) -> list[Assignment]:
+    touching = _touching(program, point)
+    others = {
+        each: [disjunct for disjunct in touching[each] if not assignment[disjunct.indicator]]
+        for each in pieces
+        if any(assignment[disjunct.indicator] for disjunct in each.disjuncts)
+    }
+    neighbours: list[Assignment] = []
+    for turn in range(max(map(len, others.values()), default=0)):
+        moves = {each: options[turn] for each, options in others.items() if turn < len(options)}
+        changes = {d.indicator: float(d is target) for each, target in moves.items() for d in each.disjuncts}
+        neighbours.append({**assignment, **changes})
+    return neighbours

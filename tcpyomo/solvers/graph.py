@@ -1,0 +1,186 @@
+"""Expressions as a graph with constants folded, equal parts shared and like terms collected.
+
+A Pyomo model is read into this form once. `replay` then runs it on NumPy, CasADi, Pyomo or SCIP
+values, and a regime's equalities can be substituted without touching the user's model.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
+    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
+}  # fmt: skip
+_CANCELLED = 1e-14  # a sum this small beside its parts is rounding error
+
+
+class Node:
+    """A variable (numbers: its index), sum (constant, coefficients), product, power (exponent) or function."""
+
+    __slots__ = ("kind", "parts", "numbers", "order", "variables")
+
+    def __init__(self, kind: str, parts: tuple["Node", ...], numbers: tuple[Any, ...], order: int) -> None:
+        self.kind, self.parts, self.numbers, self.order = kind, parts, numbers, order
+        own = numbers if kind == "variable" else ()
+        self.variables: frozenset[int] = frozenset(own).union(*[part.variables for part in parts])
+
+
+Term = float | Node
+
+
+def linear_form(term: Term) -> tuple[float, Sequence[tuple[float, Node]]]:
+    """A term as a constant plus weighted nodes."""
+    if not isinstance(term, Node):
+        return term, ()
+    if term.kind == "sum":
+        return term.numbers[0], list(zip(term.numbers[1:], term.parts, strict=True))
+    return 0.0, [(1.0, term)]
+
+
+def variables_of(terms: Iterable[Term]) -> set[int]:
+    return set().union(*[term.variables for term in terms if isinstance(term, Node)])
+
+
+def is_linear(term: Term) -> bool:
+    return all(node.kind == "variable" for _, node in linear_form(term)[1])
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._nodes: dict[tuple[Any, ...], Node] = {}
+
+    def _node(self, kind: str, parts: tuple[Node, ...], numbers: tuple[Any, ...] = ()) -> Node:
+        key = kind, parts, numbers
+        node = self._nodes.get(key)
+        if node is None:
+            node = self._nodes[key] = Node(kind, parts, numbers, len(self._nodes))
+        return node
+
+    def variable(self, index: int) -> Node:
+        return self._node("variable", (), (index,))
+
+    def sum(self, weighted: Iterable[tuple[float, Term]], constant: float = 0.0) -> Term:
+        weights: dict[Node, float] = {}
+        for factor, term in weighted:
+            offset, parts = linear_form(term)
+            constant = _add(constant, factor * offset)
+            for weight, node in parts:
+                weights[node] = _add(weights[node], factor * weight) if node in weights else factor * weight
+        nodes = sorted([node for node, weight in weights.items() if weight], key=lambda node: node.order)
+        if not nodes or math.isnan(constant):
+            return float(constant)
+        if len(nodes) == 1 and not constant and weights[nodes[0]] == 1:
+            return nodes[0]
+        return self._node("sum", tuple(nodes), (constant, *[weights[node] for node in nodes]))
+
+    def product(self, left: Term, right: Term) -> Term:
+        if not isinstance(left, Node):
+            return self.sum([(left, right)])
+        if not isinstance(right, Node):
+            return self.sum([(right, left)])
+        (first, left), (second, right) = _factor(left), _factor(right)
+        node = self._node("product", (left, right) if left.order <= right.order else (right, left))
+        return self.sum([(first * second, node)])
+
+    def power(self, base: Term, exponent: float) -> Term:
+        if not isinstance(base, Node):
+            return _fold(np.power, base, exponent)
+        if exponent in (0, 1):
+            return base if exponent else 1.0
+        factor, node = _factor(base)
+        if factor < 0 or not 1e-100 < (outside := _fold(np.power, factor, exponent)) < 1e100:
+            return self._node("power", (base,), (exponent,))
+        return self.sum([(outside, self._node("power", (node,), (exponent,)))])
+
+    def function(self, name: str, argument: Term) -> Term:
+        return self._node(name, (argument,)) if isinstance(argument, Node) else _fold(FUNCTIONS[name], argument)
+
+    def like(self, node: Node, parts: Sequence[Term]) -> Term:
+        """The node's operation on other parts."""
+        if node.kind == "sum":
+            return self.sum(zip(node.numbers[1:], parts, strict=True), node.numbers[0])
+        if node.kind == "product":
+            return self.product(*parts)
+        if node.kind == "power":
+            return self.power(parts[0], node.numbers[0])
+        return node if node.kind == "variable" else self.function(node.kind, parts[0])
+
+    def rebuild(
+        self,
+        terms: Sequence[Term],
+        rewrite: Callable[[Node, list[Term]], Term],
+        wanted: Callable[[Node], bool] = bool,
+    ) -> list[Term]:
+        """The terms with each wanted node rewritten from its rewritten parts."""
+        new: dict[Any, Term] = {}
+        for node in reachable(terms, wanted):
+            new[node] = rewrite(node, [new.get(part, part) for part in node.parts])
+        return [new.get(term, term) for term in terms]
+
+    def substitute(self, terms: Sequence[Term], changes: Mapping[int, Term]) -> list[Term]:
+        """The terms with some variables replaced, all at once."""
+        return self.rebuild(
+            terms,
+            lambda node, parts: self.like(node, parts) if parts else changes[node.numbers[0]],
+            lambda node: not changes.keys().isdisjoint(node.variables),
+        )
+
+
+def _add(left: float, right: float) -> float:
+    total = left + right
+    return 0.0 if abs(total) < _CANCELLED * abs(left) else total
+
+
+def _factor(node: Node) -> tuple[float, Node]:
+    if node.kind == "sum" and len(node.parts) == 1 and not node.numbers[0]:
+        return node.numbers[1], node.parts[0]
+    return 1.0, node
+
+
+def _fold(function: Callable[..., Any], *numbers: float) -> float:
+    with np.errstate(all="ignore"):
+        value = float(function(*map(float, numbers)))
+    return value if math.isfinite(value) else math.nan
+
+
+def reachable(terms: Iterable[Term], wanted: Callable[[Node], bool] = bool) -> list[Node]:
+    """The nodes under these terms, each after its parts."""
+    found: set[Node] = set()
+    stack = [term for term in terms if isinstance(term, Node)]
+    while stack:
+        node = stack.pop()
+        if node not in found and wanted(node):
+            found.add(node)
+            stack += node.parts
+    return sorted(found, key=lambda node: node.order)
+
+
+def replay(
+    terms: Sequence[Term],
+    values: Any,
+    functions: Mapping[str, Callable[[Any], Any]] = FUNCTIONS,
+    coefficients: Callable[[Node], Sequence[Any]] = lambda node: node.numbers,
+) -> list[Any]:
+    """Compute the terms from the variables' values, which may be of any type that does arithmetic."""
+    done: dict[Any, Any] = {}
+    for node in reachable(terms):
+        if node.kind == "variable":
+            value = values[node.numbers[0]]
+        elif node.kind == "sum":
+            value, *weights = coefficients(node)
+            for weight, part in zip(weights, node.parts, strict=True):
+                value = value + weight * done[part]
+        elif node.kind == "product":
+            value = done[node.parts[0]] * done[node.parts[1]]
+        elif node.kind == "power":
+            base, exponent = done[node.parts[0]], node.numbers[0]
+            value = 1 / base if exponent == -1 else base**exponent
+        else:
+            value = functions[node.kind](done[node.parts[0]])
+        done[node] = value
+    return [done.get(term, term) for term in terms]

@@ -1,0 +1,121 @@
+"""The GDP methods. Each ends on a point that was checked against the model, whatever a solver claimed."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .enumeration import (
+    combinations,
+    enumerate_all,
+    nearest_assignment,
+    walk,
+    walkable,
+    without,
+)
+from .program import Outcome, Program, Search
+from .scaling import is_feasible, measure
+from .settings import Settings
+from .transformations import solve_loa, solve_transformed
+
+STARTS = 4  # sampled starts in each regime of a problem that may not be convex
+TOLERANCE = 1e-6  # the relative difference at which two objective values disagree
+_GRACE = 1.0
+
+
+def search(program: Program, settings: Settings, convex: bool = False) -> Search:
+    """Run the chosen method. `convex` promises that a local optimum within a disjunct is its best point."""
+    if settings.method == "enumerate":
+        return search_locally(program, settings, 1 if convex else STARTS)
+    if settings.method == "global":
+        from .proof import search_globally
+
+        return search_globally(program, search_locally(program, settings, STARTS), settings)
+    if settings.method == "loa":
+        label = f"loa: GDPopt with {settings.engine('mip_solver').label}"
+        return verified(program, solve_loa(program, settings, convex), label, settings)
+    return _search_minlp(program, settings.method, settings)
+
+
+def differs(first: float, second: float, scale: float = 0.0) -> bool:
+    """`scale` is the size of the objective's variation, for values that happen to be near zero."""
+    return not abs(first - second) <= TOLERANCE * max(abs(first), abs(second), scale)
+
+
+def search_locally(program: Program, settings: Settings, starts: int) -> Search:
+    """Enumerate while that is cheap. Past that, walk from a relaxation, and leave the rest to branching."""
+    if (assignments := combinations(program)) is not None:
+        return enumerate_all(program, assignments, settings, starts)
+    pieces = walkable(program)
+    if not pieces:
+        return _search_minlp(program, "bigm", settings)
+    relaxed = search_locally(without(program, pieces), settings, starts)
+    points = [outcome.point for _, outcome in relaxed.tried if outcome.point is not None]
+    only_pieces = len(relaxed.tried) == 1 and relaxed.solver.startswith("enumerate")
+    found = Search(Outcome("failed"), "")
+    # A relaxation that is not tight can mislead, so its other choices and the model's own start get a turn.
+    for point in sorted(points, key=program.value) + [program.start] * only_pieces:
+        if found.best.point is not None and not program.value(point) < found.best.objective and point is not program.start:
+            continue
+        found = _better(found, walk(program, nearest_assignment(program, point), point, settings))
+        if found.best.status == "optimal" and not differs(found.best.objective, relaxed.best.objective):
+            break
+    found.solver = f"relax and walk: {relaxed.solver.partition(': ')[2]}"
+    found.notes = relaxed.notes + found.notes
+    found.complete &= relaxed.complete
+    if relaxed.best.status in ("infeasible", "time_limit") and found.best.point is None:
+        return replace(found, best=Outcome(relaxed.best.status))
+    if relaxed.best.status == "time_limit":
+        found.best.status = "time_limit"
+    loose = differs(found.best.objective, relaxed.best.objective) and not relaxed.solver.startswith("enumerate")
+    if found.best.status in ("failed", "infeasible") or (loose and settings.seconds_left > 0):
+        return _better(found, _search_minlp(program, "bigm", settings))
+    return found
+
+
+def _better(first: Search, second: Search) -> Search:
+    return second if second.best.objective <= first.best.objective else first
+
+
+def _search_minlp(program: Program, method: str, settings: Settings) -> Search:
+    engine = settings.engine("minlp_solver")
+    claim = solve_transformed(program, method, engine, settings)
+    return verified(program, claim, f"{method}: {engine.label}", settings)
+
+
+def verified(program: Program, claim: Outcome, solver: str, settings: Settings) -> Search:
+    """Solve again from the claimed point with its discrete choices fixed, and report what holds."""
+    if claim.point is None or not _is_a_choice(program, claim.point):
+        status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
+        notes = [f"The solver returned no usable point ({claim.message})."] if status == "failed" else []
+        return Search(Outcome(status, bound=claim.bound), solver, notes=notes, complete=status == "infeasible")
+    assignment = program.assignment(claim.point)
+    found = walk(program, assignment, claim.point, settings, _GRACE)
+    found.solver, found.claimed = f"{solver} and {found.solver}", claim.objective
+    best = found.best
+    if best.point is None:
+        best.status = "failed"
+        if is_feasible(program.under(assignment), claim.point) and math.isfinite(claim.objective):
+            best.point, best.objective = claim.point, claim.objective
+        else:
+            found.notes.append("The solver's point breaks a constraint, and could not be repaired.")
+    elif claim.status == "optimal" and differs(best.objective, claim.objective, variation(program, best.point)):
+        error = abs(claim.objective - best.objective) / max(abs(best.objective), 1e-300)
+        found.notes.append(f"The point that the solver called optimal was off by {error:.1e}, and was corrected.")
+    if claim.status != "optimal":
+        best.status, found.complete = "time_limit" if claim.status == "time_limit" else "failed", False
+        if best.status == "failed":
+            found.notes.append(f"The solver did not finish ({claim.message}).")
+    best.bound = claim.bound
+    return found
+
+
+def variation(program: Program, point: np.ndarray) -> float:
+    return measure(program, point).objective
+
+
+def _is_a_choice(program: Program, point: np.ndarray) -> bool:
+    """Whether the indicators, once rounded, select a disjunct in each disjunction."""
+    assignment = program.assignment(point)
+    counts = [(each, sum(assignment[d.indicator] for d in each.disjuncts)) for each in program.disjunctions]
+    return all(count == 1 if each.exclusive else count >= 1 for each, count in counts)

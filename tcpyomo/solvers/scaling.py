@@ -1,0 +1,110 @@
+"""Scaling a problem around a point, so that one set of tolerances suits any units.
+
+A variable is measured by its own magnitude. A function is measured by how much it changes when a
+variable moves by a tenth: a large constant in the objective then does not blunt the search.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .graph import Term, linear_form
+from .program import Disjunction, Program, Row, evaluate
+
+FEASIBLE = 1e-7  # the largest scaled violation that counts as none
+_STEP = 0.1
+_MAX_PROBES = 100  # beyond this many variables, several move in one probe
+
+
+@dataclass
+class Scales:
+    variables: np.ndarray
+    objective: float
+    rows: np.ndarray  # in the order of `all_rows`
+
+    def resembles(self, other: "Scales") -> bool:
+        ratios = np.append(self.variables / other.variables, math.sqrt(self.objective / other.objective))
+        return bool(np.all((ratios > 0.05) & (ratios < 20)))
+
+
+def measure(program: Program, point: np.ndarray) -> Scales:
+    reach = np.maximum(abs(program.lower), abs(program.upper))
+    floor = np.where((program.lower > 0) | (program.upper < 0), 0.0, np.minimum(program.size, reach))
+    sizes = np.maximum(abs(point), floor)
+    sizes[program.integer | (sizes == 0)] = 1.0
+    count = max(min(len(point), _MAX_PROBES), 1)
+    steps = np.zeros((len(point), count))
+    steps[np.arange(len(point)), np.arange(len(point)) % count] = _STEP * sizes
+    probes = point[:, None] + np.hstack([np.zeros((len(point), 1)), steps, -steps])
+    values = evaluate([program.objective, *[row.body for row in program.all_rows()]], probes)
+    with np.errstate(invalid="ignore"):
+        change = abs(values[:, 1:] - values[:, :1])
+    change[~np.isfinite(change)] = 0.0
+    change = np.maximum(change[:, :count], change[:, count:])
+    largest = change.max(axis=1)
+    # Tolerances must also resolve the variable that matters least, within reason.
+    weakest = max(change[0][change[0] > 0].min(initial=largest[0]), largest[0] * 1e-4)
+    return Scales(sizes, float(weakest) or 1.0, np.where(largest[1:] > 0, largest[1:] / _STEP, 1.0))
+
+
+def violations(rows: list[Row], points: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """By how much each row is broken: a vector for one point, or a line for each column of points."""
+    values = evaluate([row.body for row in rows], points).T
+    low, high = np.array([(row.low, row.high) for row in rows]).reshape(-1, 2).T
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(np.maximum(np.maximum(low - values, values - high), 0) / scales, nan=np.inf)
+
+
+def is_feasible(program: Program, point: np.ndarray, scales: Scales | None = None) -> bool:
+    """Whether a point within the bounds meets the rows of a program without disjunctions."""
+    if not program.rows:
+        return True
+    return bool(violations(program.rows, point, (scales or measure(program, point)).rows).max() <= FEASIBLE)
+
+
+@dataclass
+class Scaled:
+    program: Program
+    scales: Scales
+    offset: float  # the constant that was dropped from the objective
+
+    def point(self, scaled: np.ndarray) -> np.ndarray:
+        return scaled * self.scales.variables
+
+    def objective(self, scaled: float) -> float:
+        return scaled * self.scales.objective + self.offset
+
+
+def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
+    """The same problem in scaled units, starting from the point."""
+    graph, sizes, rows = program.graph, scales.variables, program.all_rows()
+    changes = {index: graph.sum([(size, graph.variable(index))]) for index, size in enumerate(sizes.tolist())}
+    objective, *bodies = graph.substitute([program.objective, *[row.body for row in rows]], changes)
+
+    def scaled_row(row: Row, body: Term, size: float) -> Row:
+        big_m = row.big_m and tuple(None if side is None else side / size for side in row.big_m)
+        return Row(row.low / size, graph.sum([(1 / size, body)]), row.high / size, None, big_m)  # type: ignore[arg-type]
+
+    new = {id(row): scaled_row(row, *rest) for row, *rest in zip(rows, bodies, scales.rows.tolist(), strict=True)}
+
+    def scaled_disjunction(disjunction: Disjunction) -> Disjunction:
+        disjuncts = [
+            replace(d, rows=[new[id(r)] for r in d.rows], disjunctions=[*map(scaled_disjunction, d.disjunctions)])
+            for d in disjunction.disjuncts
+        ]
+        return replace(disjunction, disjuncts=disjuncts)
+
+    offset = linear_form(objective)[0]
+    scaled = Program(
+        graph,
+        graph.sum([(1 / scales.objective, objective)], -offset / scales.objective),
+        [new[id(row)] for row in program.rows],
+        program.lower / sizes,
+        program.upper / sizes,
+        point / sizes,
+        np.ones_like(sizes),
+        program.integer,
+        [scaled_disjunction(disjunction) for disjunction in program.disjunctions],
+    )
+    return Scaled(scaled, scales, offset)

@@ -1,0 +1,1 @@
+"""Solving items, Pyomo models, tables and portfolios."""

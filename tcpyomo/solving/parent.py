@@ -1,0 +1,84 @@
+"""Solving a user's own Pyomo model, with or without blocks of this package in it."""
+
+import time
+from dataclasses import replace
+from typing import Any, Unpack
+
+import pyomo.environ as pyo
+from pyomo import gdp
+
+from ..errors import InputError, shown, warn
+from ..solvers.engines import quietly
+from ..solvers.methods import search
+from ..solvers.reader import Translation
+from ..solvers.settings import Settings, SolverChoices
+from . import remarks
+from .solution import Solution, sentences
+from .summary import summarise
+
+_EVERYWHERE = (pyo.Block, gdp.Disjunct)
+
+
+def solve_model(model: Any, **solver: Unpack[SolverChoices]) -> Solution:
+    """Solve a Pyomo model with any disjunctions and integers, and load the best point into it.
+
+    The model's structure is left as it was. Only method="global" proves a global optimum here.
+    """
+    solution, alarm = solve_quietly(model, Settings.of(**solver))
+    if alarm:
+        warn(alarm)
+    return solution
+
+
+def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple[Solution, str]:
+    """The solution, and the message that deserves a warning. The caller vouches for `convex`."""
+    if not hasattr(model, "component_data_objects") or not model.is_constructed():
+        raise InputError(f"{shown(model)} is not a concrete Pyomo model. For an item, use tc.solve.")
+    if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
+        raise InputError("The model has no active objective. Add one, such as Objective(expr=block.cost).")
+    began = time.perf_counter()
+    settings.start_clock()
+    algebraic, twins = _without_logic(model)
+    translation = Translation(algebraic)
+    built = time.perf_counter()
+    found = search(translation.program, settings, convex)
+    solution = replace(summarise(found, translation, settings.method, convex, (began, built)), model=model.name)
+    if found.best.point is not None:
+        translation.load(found.best.point)
+        _copy_back(twins)
+        if solution.status == "optimal" and (limits := _limit_remarks(model)):
+            solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
+    elif solution.status == "infeasible":
+        caveat = "" if found.proved or convex else 'On a nonconvex model, only method="global" can prove that.'
+        solution = replace(solution, message=sentences("No feasible point was found.", caveat))
+    return solution, "" if found.complete else sentences(*found.notes)
+
+
+def _without_logic(model: Any) -> tuple[Any, list[tuple[Any, Any]]]:
+    """The model, or a copy with its logical constraints as algebra and each variable paired with its twin."""
+    if next(model.component_data_objects(pyo.LogicalConstraint, active=True, descend_into=_EVERYWHERE), None) is None:
+        return model, []
+    copy = model.clone()
+    kinds = pyo.Var, pyo.BooleanVar
+    twins = list(zip(*[m.component_data_objects(kinds, descend_into=_EVERYWHERE) for m in (model, copy)], strict=True))
+    with quietly():
+        for block in [copy, *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=_EVERYWHERE)]:
+            pyo.TransformationFactory("core.logical_to_linear").apply_to(block)
+    return copy, twins
+
+
+def _copy_back(twins: list[tuple[Any, Any]]) -> None:
+    for variable, twin in twins:
+        source = twin if twin.ctype is pyo.Var else twin.get_associated_binary()
+        if not variable.fixed and source is not None and source.value is not None:
+            variable.set_value(source.value if source is twin else bool(source.value), skip_validation=True)
+
+
+def _limit_remarks(model: Any) -> list[str]:
+    found = []
+    for block in model.block_data_objects(active=True):
+        if hasattr(block, "cycle_limits") and not pyo.is_fixed(block.cycle_time):
+            lower, upper = remarks.on_limit(pyo.value(block.cycle_time), *block.cycle_limits)
+            if lower or upper:
+                found.append(f"{block.name}: {remarks.limit_remark(upper, *block.cycle_limits)}")
+    return found

@@ -1,0 +1,73 @@
+"""What a reader should know about a policy: limits that shape it, and objectives that mislead."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..models.evaluation import Evaluation, evaluate, loss, sign
+from ..models.instance import Instance
+from ..models.item import Item, Values
+from ..models.maths import Value
+
+_ON_BOUND = 1e-6
+_BEYOND = np.geomspace(1.1, 1000, 16)  # multiples of max_cycle at which to look for a better value
+
+
+def on_limit(cycle: Value, low: float, high: float) -> tuple[Value, Value]:
+    """Whether a cycle sits on its lower limit, and on its upper one. A cycle that was pinned sits on neither."""
+    return (cycle <= low * (1 + _ON_BOUND)) & (low < high), (cycle >= high * (1 - _ON_BOUND)) & (low < high)
+
+
+def limit_remark(upper: bool, low: float, high: float) -> str:
+    name, value, other = ("max_cycle", high, "longer") if upper else ("min_cycle", low, "shorter")
+    return f"The best cycle sits on {name} = {value:g} years, and a {other} one may be better."
+
+
+def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, high: float) -> Value:
+    """For each row, a cycle past max_cycle that beats the objective; 0 if none is seen."""
+    if model.convex:
+        return np.zeros(np.shape(objective))
+    cycles = (high * _BEYOND).reshape(-1, *[1] * np.ndim(objective))
+    tried = evaluate(model, p, dict.fromkeys(("cycle_time", *model.free_times), cycles), measure)
+    better = loss(tried, measure) < sign(measure) * objective - 1e-6 * abs(objective)
+    return np.where(better.any(axis=0), high * _BEYOND[better.argmax(axis=0)], 0.0)
+
+
+def beyond_remark(cycle: float, high: float) -> str:
+    return f"max_cycle = {high:g} years hides a better value: the model does better at a cycle of {cycle:.3g} years."
+
+
+def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[str]:
+    """Decisions that a bound or an assumption of the model holds back."""
+    remarks = []
+    for name, (low, high) in instance.decide.items():
+        for side, bound in (("lower", low), ("upper", high)):
+            if low < high and abs(values[name] - bound) <= _ON_BOUND * (high - low):
+                remarks.append(f"{name} sits on its {side} bound, {bound:g}.")
+    model = type(instance.item)
+    p = model.resolve(values)
+    moved = model.resolve({name: np.nan if name in instance.decide else value for name, value in values.items()})
+    for rule, other in zip(model.assumptions(p), model.assumptions(moved), strict=False):
+        if np.isnan(other.left - other.right) and rule.left >= rule.right * (1 - 10 * _ON_BOUND):
+            remarks.append(f"{rule.left_name} has reached {rule.right_name or rule.right}, which the model sets as its limit.")
+    if "demand_slope" in values and np.isnan(moved.demand) and p.demand <= _ON_BOUND * p.demand_intercept:
+        remarks.append("Demand has fallen to zero: the best policy is not to sell.")
+    return remarks
+
+
+def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value], found: Evaluation) -> str:
+    """A warning for each decision that moves revenue, when the objective leaves revenue out."""
+    model = type(instance.item)
+
+    def revenue(name: str, value: float) -> float:
+        with np.errstate(all="ignore"):
+            return float(model.revenue(model.resolve({**values, name: np.float64(value)}), found.x))
+
+    if measure == "profit":
+        return ""
+    movers = [name for name, bounds in instance.decide.items() if len({revenue(name, b) for b in np.linspace(*bounds, 3)}) > 1]
+    return cost_alone(" and ".join(movers)) if movers else ""
+
+
+def cost_alone(subject: str) -> str:
+    return f'The choice of {subject} moves revenue, but is made on cost alone. Use objective="profit".'

@@ -1,0 +1,1 @@
+"""Sweeps, solver comparisons, the reproduction of the papers, and plots."""

@@ -1,0 +1,126 @@
+"""Seeded instances for solver comparisons: single items in every regime, and coupled items."""
+
+import itertools
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, shown
+from ..models import PAPERS, find_model
+from ..models.evaluation import evaluate
+from ..models.instance import MAX_CYCLE, MIN_CYCLE, Instance
+from ..models.item import Item
+from ..theorems import has_procedure, run_procedure
+from ..theorems.common import Scope
+from .coupled import Coupled
+
+_POOL = 600  # draws from which each regime takes its turn
+
+
+def generate(model: str | type[Item] | None = None, count: int = 20, seed: int = 0, joint: bool = False) -> list[Instance]:
+    """`count` instances of a model, or of each of the five, whose optima take the regimes in turn.
+
+    With `joint`, each also decides its price against a linear demand curve, for profit.
+    """
+    if model is None:
+        return [instance for each in PAPERS for instance in generate(each, count, seed, joint)]
+    kind, rows = find_model(model), _draw_by_regime(model, count, seed).to_dict("records")
+    if not joint:
+        return [Instance(kind(**row), name=f"{kind.model}-{seed}-{i}") for i, row in enumerate(rows)]
+    if "price" not in kind.parameters:
+        raise InputError(f"{kind.model} has no price to decide. Generate joint instances of another model.")
+    return [_joint(kind, row, f"{kind.model}-joint-{seed}-{i}") for i, row in enumerate(rows)]
+
+
+def generate_coupled(model: str | type[Item] = "limited_storage", size: int = 5, seed: int = 0) -> Coupled:
+    """`size` items under limits on stock value and on orders a year that both bind, for `tc.compare`."""
+    kind, items = find_model(model), _draw_by_regime(model, size, seed, similar=True)
+    p, times = _optimum(kind, items)
+    stock = p.unit_cost * kind.peak_stock(p, evaluate(kind, p, times, kind.objectives[0]).x)
+    # Limits that a known policy meets: dear items order more often, and the others less.
+    cycles = times["cycle_time"]
+    weight = stock * cycles
+    factor = np.clip((np.median(weight) / np.maximum(weight, 1e-9)) ** 0.4, 0.5, 2)
+    factor = np.maximum(factor, np.minimum(1.01 * p.customer_credit / cycles, 1))
+    moved = {name: time * np.minimum(factor, 0.9 * MAX_CYCLE / cycles) for name, time in times.items()}
+    stock = p.unit_cost * kind.peak_stock(p, evaluate(kind, p, moved, kind.objectives[0]).x)
+    limits = {"max_stock_value": 1.01 * stock.sum(), "max_orders": 1.01 * (1 / moved["cycle_time"]).sum()}
+    return Coupled(f"{kind.model}-coupled{size}-{seed}", kind, items, {k: float(v) for k, v in limits.items()})
+
+
+def _optimum(model: type[Item], items: pd.DataFrame) -> tuple[Any, dict[str, np.ndarray]]:
+    p = model.resolve(model.complete({name: items[name].to_numpy() for name in items}))
+    return p, run_procedure(model, p, Scope(model.objectives[0], MIN_CYCLE, MAX_CYCLE)).times
+
+
+def _draw_by_regime(model: str | type[Item], count: int, seed: int, similar: bool = False) -> pd.DataFrame:
+    kind = find_model(model)
+    for name, value, least in (("count", count, 1), ("seed", seed, 0)):
+        if not isinstance(value, numbers.Integral) or value < least:
+            raise InputError(f"{name} = {shown(value)} cannot be used. Give a whole number of at least {least}.")
+    if not has_procedure(kind):
+        raise InputError(f"Instances of {kind.model} cannot be generated. Choose one of the package's models.")
+    drawn = _draw(np.random.default_rng(seed), max(_POOL, 2 * count), similar)
+    pool = pd.DataFrame({name: values for name, values in drawn.items() if name in kind.parameters})
+    p, times = _optimum(kind, pool)
+    regime = evaluate(kind, p, times, kind.objectives[0]).regime
+    inside = np.flatnonzero(times["cycle_time"] < MAX_CYCLE / 2)
+    queues = [inside[regime[inside] == each] for each in np.unique(regime[inside])]
+    turns = [row for turn in itertools.zip_longest(*queues) for row in turn if row is not None]
+    return pool.iloc[turns[:count]].reset_index(drop=True)
+
+
+def _draw(random: np.random.Generator, size: int, similar: bool) -> dict[str, np.ndarray]:
+    """Values for the parameters of every model. Each threshold lies near a typical cycle, on either side."""
+
+    def spread(low: float, high: float) -> np.ndarray:
+        return np.exp(random.uniform(np.log(low), np.log(high), size))
+
+    def between(low: float, high: float) -> np.ndarray:
+        return random.uniform(low, high, size)
+
+    demand, cost = (spread(1e3, 1e4), spread(5, 50)) if similar else (spread(1e2, 1e6), spread(0.1, 1e3))
+    cycle, holding = spread(0.02, 0.6), cost * between(0.05, 0.4)
+    due, rate = cycle * spread(0.25, 4), demand * between(1.3, 4)
+    order_cost = (holding + 0.15 * cost) * demand * cycle**2 / 2
+    return {
+        "demand": demand,
+        "order_cost": order_cost,
+        "holding_cost": holding,
+        "unit_cost": cost,
+        "price": cost * between(1.1, 2),
+        "supplier_credit": due,
+        "customer_credit": due * between(0.05, 0.9),
+        "interest_earned": between(0.02, 0.15),
+        "interest_charged": between(0.05, 0.25),
+        "own_capacity": demand * cycle * spread(0.3, 3),
+        "rented_holding_cost": holding * between(1.1, 3),
+        "shortage_cost": holding * between(1, 8),
+        "upfront_fraction": between(0, 1),
+        "rival_demand": demand * between(0.2, 2),
+        "discount": between(0.02, 0.3),
+        "cancellation_rate": between(0, 0.3),
+        "own_response": between(0.2, 1),
+        "rival_response": between(0.1, 0.6),
+        "production_rate": rate,
+        "stock_sensitivity": between(0.02, 0.15),
+        "deterioration_rate": between(0.02, 0.2),
+        "setup_cost": order_cost * between(0, 0.3),
+        "labour_cost": cost * rate * between(0, 0.05),
+        "wear_cost": cost / rate * between(0, 0.03),
+        "environmental_cost": cost / np.sqrt(rate) * between(0, 0.02),
+        "part_payment": order_cost * between(0, 1),
+        "loan_interest": between(0.05, 0.2),
+        "discount_rate": between(0.03, 0.2),
+    }
+
+
+def _joint(model: type[Item], row: dict[str, Any], name: str) -> Instance:
+    """The row's demand and price become the best point of a linear curve, inventory costs aside."""
+    demand, price, cost = row.pop("demand"), row["price"], row["unit_cost"]
+    slope = demand / (price - cost)
+    item = model(**row, demand_intercept=demand + slope * price, demand_slope=slope)
+    bounds = price - 0.25 * (price - cost), price + 0.8 * (price - cost)
+    return Instance(item, objective="profit", decide={"price": bounds}, name=name)
