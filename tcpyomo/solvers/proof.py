@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
-from .conditioning import conditioned, slices
+from .boxes import bound_by_boxes, suits
 from .enumeration import combinations
 from .methods import TOLERANCE, differs, variation, verified
 from .presolve import Reduced, presolve
@@ -15,6 +16,7 @@ from .transformations import scaled_at_start, solve_transformed, transform, unsc
 from .writer import Copy
 
 _GAP = TOLERANCE / 2
+_SEVERITY = ["infeasible", "optimal", "failed", "unbounded", "time_limit"]
 
 
 def search_globally(program: Program, local: Search, settings: Settings) -> Search:
@@ -67,26 +69,26 @@ def _ask_scip(program: Program, local: Search, settings: Settings) -> Outcome:
     if assignments is None:
         return _run_on_big_m(program, gap, best.objective - gap, settings)
     # Regime by regime there is no big M, and each problem keeps only its few true variables.
-    parts = [part for assignment in assignments for part in _parts(program, assignment, local)]
-    outcomes = []
-    for place, (reduced, part) in enumerate(parts):
-        seconds = settings.seconds_left * (1.0 if place == len(parts) - 1 else 0.8)  # leave some for the rest
-        outcome = _run(part, gap, best.objective - gap, settings, seconds)
-        outcomes.append(outcome if outcome.point is None else replace(outcome, point=reduced.restore(outcome.point)))
+    outcomes, incumbent = [], best.objective
+    for reduced in filter(None, (_reduced(program, each, local) for each in assignments)):
+        outcomes.append(_bound_regime(reduced, incumbent, gap, settings))
+        incumbent = min(incumbent, outcomes[-1].objective)
     claim = min(outcomes, key=lambda outcome: outcome.objective, default=Outcome("infeasible"))
-    for status in ("optimal", "failed", "unbounded", "time_limit"):
-        for outcome in outcomes:
-            if outcome.status == status:
-                claim = replace(claim, status=status, message=outcome.message)
-    return replace(claim, bound=min((outcome.bound for outcome in outcomes), default=math.inf))
+    worst = max(outcomes, key=lambda outcome: _SEVERITY.index(outcome.status), default=claim)
+    bound = min([incumbent, *[outcome.bound for outcome in outcomes]])
+    return replace(claim, status=worst.status, message=worst.message, bound=bound)
 
 
-def _parts(program: Program, assignment: Assignment, local: Search) -> list[tuple[Reduced, Program]]:
+def _reduced(program: Program, assignment: Assignment, local: Search) -> Reduced | None:
     known = [outcome.point for each, outcome in local.tried if each == assignment and outcome.point is not None]
-    reduced = presolve(replace(program.under(assignment), start=known[0] if known else program.start))
-    if reduced is None:
-        return []
-    return [(reduced, part) for part in (slices(reduced.program) if len(reduced.program.start) else [reduced.program])]
+    return presolve(replace(program.under(assignment), start=known[0] if known else program.start))
+
+
+def _bound_regime(reduced: Reduced, incumbent: float, gap: float, settings: Settings) -> Outcome:
+    if suits(reduced.program):
+        return bound_by_boxes(reduced, incumbent, gap, partial(_scip, settings=settings), settings)
+    outcome = _run(reduced.program, gap, incumbent - gap, settings)
+    return outcome if outcome.point is None else replace(outcome, point=reduced.restore(outcome.point))
 
 
 def _run_on_big_m(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
@@ -94,22 +96,25 @@ def _run_on_big_m(program: Program, gap: float, enough: float, settings: Setting
     copy = Copy(scaled.program)
     transform(copy.model, "bigm")
     flat, unit = Translation(copy.model), scaled.scales.objective
-    outcome = _run(flat.program, gap / unit, (enough - scaled.offset) / unit, settings, settings.seconds_left)
+    outcome = _run(flat.program, gap / unit, (enough - scaled.offset) / unit, settings)
     if outcome.point is not None:
         flat.load(outcome.point)
         outcome.point = copy.point()
     return unscaled(program, scaled, outcome)
 
 
-def _run(program: Program, gap: float, enough: float, settings: Settings, seconds: float) -> Outcome:
-    from . import scip
+def _run(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
+    start = program.start
+    if not len(start):
+        return Outcome("optimal", start, program.value(start), program.value(start))
+    scales = measure(program, start)
+    scales.objective = unit = gap * 1e5  # the gap is then ten times SCIP's feasibility tolerance
+    scaled = rescale(program, start, scales)
+    return unscaled(program, scaled, _scip(scaled.program, gap / unit, (enough - scaled.offset) / unit, settings))
 
-    if not len(program.start):
-        return Outcome("optimal", program.start, program.value(program.start), program.value(program.start))
-    # In these units the gap is ten times SCIP's feasibility tolerance or more.
-    scales = measure(program, program.start)
-    scales.objective = gap * 1e5
-    scaled = rescale(program, program.start, scales)
-    limits = gap / scales.objective, (enough - scaled.offset) / scales.objective
+
+def _scip(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
+    from . import scip  # an extra
+
     options = settings.options.get("global_solver", {})
-    return unscaled(program, scaled, scip.run(conditioned(scaled.program), *limits, options, seconds, settings.tee))
+    return scip.run(program, gap, enough, options, settings.seconds_left, settings.tee)

@@ -4,9 +4,7 @@ Pyomo's own interface captures SCIP's log through a pipe, which can hang once th
 """
 
 import math
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -15,8 +13,8 @@ import pyscipopt
 from pyscipopt.scip import buildGenExprObj
 
 from ..errors import InputError
-from .graph import Node, Term, is_linear, reachable, replay
-from .program import Outcome, Program, Row
+from .graph import Term, is_linear, reachable, replay
+from .program import Outcome, Program
 
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")} | {
     "abs": abs,
@@ -25,6 +23,11 @@ _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "
     "sinh": lambda x: (pyscipopt.exp(x) - pyscipopt.exp(-x)) / 2,
     "cosh": lambda x: (pyscipopt.exp(x) + pyscipopt.exp(-x)) / 2,
     "tanh": lambda x: 1 - 2 / (pyscipopt.exp(2 * x) + 1),
+}
+_SETTINGS = {
+    # Otherwise SCIP asks its LP solver for tolerances that it lacks, and that one complains on stderr.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": 1e-6,
 }
 _STATUS = {
     **dict.fromkeys(["optimal", "gaplimit", "duallimit"], "optimal"),
@@ -49,11 +52,9 @@ def run(
     model.hideOutput(not tee)
     variables = _state(model, program)
     settings = {"limits/absgap": gap, "limits/time": min(seconds, 1e20)}
-    # Otherwise SCIP asks its LP solver for tolerances that it lacks, and that one complains on stderr.
-    settings["constraints/nonlinear/tightenlpfeastol"] = False
     if math.isfinite(enough):
         settings["limits/dual"] = enough
-    for name, value in {**settings, **options}.items():
+    for name, value in {**_SETTINGS, **settings, **options}.items():
         try:
             model.setParam(name, value)
         except (LookupError, ValueError, TypeError):
@@ -70,30 +71,7 @@ def run(
     return outcome
 
 
-def _with_named_sums(program: Program) -> Program:
-    """A variable for each nonlinear sum that is used many times: PySCIPOpt would copy it out at every use."""
-    graph, terms = program.graph, [program.objective, *[row.body for row in program.rows]]
-    uses = Counter(part for node in reachable(terms) for part in node.parts)
-    definitions: list[Row] = []
-
-    def rewrite(node: Node, parts: list[Term]) -> Term:
-        term = graph.like(node, parts)
-        if node.kind != "sum" or uses[node] < 3 or is_linear(term):
-            return term
-        variable = graph.variable(len(program.start) + len(definitions))
-        definitions.append(Row(0.0, graph.sum([(1.0, term), (-1.0, variable)]), 0.0))
-        return variable
-
-    objective, *bodies = graph.rebuild(terms, rewrite)
-    rows = [Row(row.low, body, row.high) for row, body in zip(program.rows, bodies, strict=True)]
-    free = np.full(len(definitions), np.inf)
-    lower, upper = np.append(program.lower, -free), np.append(program.upper, free)
-    integer = np.append(program.integer, free < 0)
-    return replace(program, objective=objective, rows=rows + definitions, lower=lower, upper=upper, integer=integer)
-
-
 def _state(model: Any, program: Program) -> list[Any]:
-    program = _with_named_sums(program)
     for node in reachable([program.objective, *[row.body for row in program.rows]]):
         if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
             raise InputError(f"SCIP has no function {node.kind}. Use another method or global_solver.")
