@@ -51,7 +51,7 @@ if typing.TYPE_CHECKING:
         plot_tornado,
     )
     from .studies.reproduce import reproduce
-    from .studies.sweep import sensitivity, sweep
+    from .studies.sweep import sweep
 
 # Names load on first use, so that the command's help needs neither Pyomo nor pandas.
 _HOMES = {
@@ -75,7 +75,7 @@ _HOMES = {
     "studies.generator": "generate generate_coupled",
     "studies.plots": "plot_objective plot_profile plot_regimes plot_stock plot_sweep plot_tornado",
     "studies.reproduce": "reproduce",
-    "studies.sweep": "sensitivity sweep",
+    "studies.sweep": "sweep",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 
@@ -85,7 +85,7 @@ __all__ = [
     "Instance", "Item", "LimitedStorage", "Offer", "Portfolio", "Production", "Regime", "Solution",
     "TcpyomoWarning", "Teng2002", "block", "build", "build_portfolio", "compare", "exp", "export", "generate",
     "generate_coupled", "load", "parameter", "plot_objective", "plot_profile", "plot_regimes", "plot_stock",
-    "plot_sweep", "plot_tornado", "read_table", "reproduce", "sensitivity", "solve", "solve_model",
+    "plot_sweep", "plot_tornado", "read_table", "reproduce", "solve", "solve_model",
     "solve_portfolio", "solve_table", "sqrt", "summarise_comparison", "sweep", "write_table",
 ]  # fmt: skip
 

@@ -56,7 +56,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that these texts prove to be in use."""
     marks = set()
     for text in texts:
-        match = _NUMBER.fullmatch(_tidy(text))
+        match = _NUMBER.fullmatch(without_currency(text))
         if match and not _EITHER_WAY.fullmatch(match[2]):
             marks.add(_decimal_mark(match[2]))
     return marks - {""}
@@ -64,7 +64,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 def unit_factor(suffix: str, unit: str) -> tuple[int, int] | None:
     """What a suffix such as "days" or "%" multiplies and divides by; None if it does not fit the unit."""
-    suffix = _tidy(suffix)
+    suffix = without_currency(suffix)
     if "year" in unit and unit != YEARS:
         suffix = _PER_YEAR.sub("", suffix)
     if not suffix or (suffix in ("units", "unit", "pcs") and unit.startswith("units")):
@@ -74,7 +74,8 @@ def unit_factor(suffix: str, unit: str) -> tuple[int, int] | None:
     return _TIME_UNITS.get(suffix) if unit == YEARS else None
 
 
-def _tidy(text: str) -> str:
+def without_currency(text: str) -> str:
+    """The text in lower case and plain characters, with no currency sign or code."""
     text = unicodedata.normalize("NFKC", text).lower()
     text = text.translate({0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None, 0xFEFF: None, 0x200E: None})
     # A leading apostrophe is how a spreadsheet user marks a cell as text.
@@ -82,7 +83,7 @@ def _tidy(text: str) -> str:
 
 
 def _read(text: str, unit: str, decimal: str | None) -> float:
-    text = _tidy(text)
+    text = without_currency(text)
     if text in ("inf", "infinity", "unlimited", "∞"):
         return math.inf
     match = _NUMBER.fullmatch(text)

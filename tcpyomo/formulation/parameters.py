@@ -40,7 +40,9 @@ def interval(expression: Value) -> tuple[float, float]:
     return -math.inf, math.inf
 
 
-def declare_parameters(block: Any, instance: Instance, overrides: Mapping[str, Any], mutable: bool) -> Parameters:
+def declare_parameters(
+    block: Any, instance: Instance, overrides: Mapping[str, Any], mutable: bool
+) -> Parameters:
     model = type(instance.item)
     linked = _expressions(instance, overrides)
     typical = {name: sum(bounds) / 2 for name, bounds in instance.decide.items()}
@@ -65,7 +67,9 @@ def declare_parameters(block: Any, instance: Instance, overrides: Mapping[str, A
     p = model.resolve(values)
     _name_derived(block, model, p, values)
     _state_assumptions(block, model, p)
-    disputed = {name: {n: terms[n] for n in ranges if n not in instance.decide} for name, terms in offered.items()}
+    disputed = {
+        name: {n: terms[n] for n in ranges if n not in instance.decide} for name, terms in offered.items()
+    }
     return Parameters(p, numbers, disputed)
 
 
@@ -77,7 +81,9 @@ def _expressions(instance: Instance, overrides: Mapping[str, Any]) -> dict[str, 
     for name, value in overrides.items():
         require_known(f"{model.model} parameter", name, model.parameters)
         if taken & {name, *rivals(name)}:
-            raise InputError(f"{name} is given to the block, and is also decided or set by an offer. Drop one.")
+            raise InputError(
+                f"{name} is given to the block, and is also decided or set by an offer. Drop one."
+            )
         if hasattr(value, "is_indexed") and value.is_indexed():
             raise InputError(f"{name} = {value.name} is indexed. Pass one member, or a mapping of items.")
     return {name: value for name, value in overrides.items() if hasattr(value, "is_potentially_variable")}
@@ -93,7 +99,9 @@ def _typical_value(name: str, expression: Any) -> float:
             )
     if not variables:
         if (value := pyo.value(expression, exception=False)) is None:
-            raise InputError(f"{name} = {expression} has no value yet. Initialise it before making the block.")
+            raise InputError(
+                f"{name} = {expression} has no value yet. Initialise it before making the block."
+            )
         return float(value)
     low, high = interval(expression)
     if math.isinf(high - low):
@@ -137,7 +145,9 @@ def _link(block: Any, model: type[Item], name: str, expression: Any, start: floa
         return _add(block, name, pyo.Expression(expr=expression))
     low, high = max(low, spec.low), min(high, spec.high)
     if low > high or range_fault(name, spec, high):
-        raise InputError(f"{name} = {expression} is out of its range within the bounds of its variables. Widen them.")
+        raise InputError(
+            f"{name} = {expression} is out of its range within the bounds of its variables. Widen them."
+        )
     variable = _variable(block, model, name, low, high if top is None else top, start)
     block.add_component(f"{name}_definition", pyo.Constraint(expr=variable == expression))
     return variable

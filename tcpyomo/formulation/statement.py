@@ -55,7 +55,10 @@ class Statement:
         for name, formula in model.derived_times(p, times.x).items():
             times.require(limits, times.add(name), formula, equal=True)
         regimes = model.regimes(p, times.x)
-        if len({each.name for each in regimes}) < len(regimes) or len({frozenset(r.spans) for r in regimes}) != 1:
+        if (
+            len({each.name for each in regimes}) < len(regimes)
+            or len({frozenset(r.spans) for r in regimes}) != 1
+        ):
             raise InputError(f"{model.model} needs regimes with distinct names, each giving the same spans.")
         for name in regimes[0].spans:
             times.add(name)
@@ -83,7 +86,9 @@ class Statement:
         for name in names:
             costs[name] = costs.get(name, 0.0) + block.regime_costs[name]
             for regime in self.regimes:
-                block.regimes[regime.name].conditions.add(block.regime_costs[name] == regime.costs.get(name, 0.0))
+                block.regimes[regime.name].conditions.add(
+                    block.regime_costs[name] == regime.costs.get(name, 0.0)
+                )
         block.breakdown = pyo.Expression(list(costs), initialize=costs)
         block.cost = pyo.Expression(expr=sum(block.breakdown.values()))
         block.profit = pyo.Expression(expr=self.objective("profit"))
@@ -93,7 +98,9 @@ class Statement:
     def _cost_range(self, name: str) -> tuple[float, float]:
         ends = [end for regime in self.regimes for end in interval(regime.costs.get(name, 0.0))]
         if not all(map(math.isfinite, ends)):
-            raise InputError(f"The cost term {name!r} of {self.model.model} is unbounded. Narrow the cycle limits.")
+            raise InputError(
+                f"The cost term {name!r} of {self.model.model} is unbounded. Narrow the cycle limits."
+            )
         room = 0.01 * (max(ends) - min(ends))  # so that the bounds are never active
         return min(ends) - room, max(ends) + room
 
@@ -112,7 +119,9 @@ class Statement:
         block.offer = gdp.Disjunction(expr=list(block.offers.values()))
 
     def objective(self, measure: str) -> Value:
-        return sum(objective_terms(self.model, self.p, self.times.x, {"cost": self.block.cost}, measure).values())
+        return sum(
+            objective_terms(self.model, self.p, self.times.x, {"cost": self.block.cost}, measure).values()
+        )
 
     def start_from(self, numbers: Mapping[str, Any]) -> None:
         """Start at the best of a coarse grid of cycles. That gives a solver the problem's scale."""
@@ -130,7 +139,9 @@ class Statement:
         for name in regime_cost_names(self.regimes):
             term = tried.regimes[np.broadcast_to(tried.regime, cycles.shape)[best]].costs.get(name, 0.0)
             variable = self.block.regime_costs[name]
-            variable.set_value(float(np.nan_to_num(np.broadcast_to(term, cycles.shape)[best])), skip_validation=True)
+            variable.set_value(
+                float(np.nan_to_num(np.broadcast_to(term, cycles.shape)[best])), skip_validation=True
+            )
             size = sum(abs(np.broadcast_to(each, cycles.shape)[best]) for each in tried.breakdown.values())
             self.block.scaling_factor[variable] = 1 / size if 0 < size < math.inf else 1.0
 

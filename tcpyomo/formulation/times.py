@@ -55,7 +55,9 @@ class Times:
 
     def _per_cycle(self, linear: Value) -> Value:
         assert self.shares is not None
-        at_shares = {id(getattr(self.x, name)): share for name, share in {"cycle_time": 1.0, **self.shares}.items()}
+        at_shares = {
+            id(getattr(self.x, name)): share for name, share in {"cycle_time": 1.0, **self.shares}.items()
+        }
         at_zero = replace_expressions(linear, dict.fromkeys(at_shares, 0.0), remove_named_expressions=False)
         whole = replace_expressions(linear, at_shares, remove_named_expressions=False)
         return whole + at_zero * (self.block.order_frequency - 1)

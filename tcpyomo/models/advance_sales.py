@@ -44,7 +44,9 @@ class AdvanceSales(Item):
     discount: float = parameter("discount for booking ahead", FRACTION, default=0.0, high=1)
     cancellation_rate: float = parameter("share of bookings cancelled", FRACTION, default=0.0, high=1)
     own_response: float = parameter("share of own customers who book, per unit of discount", default=0.0)
-    rival_response: float = parameter("share of rivals' customers who book, per unit of discount", default=0.0)
+    rival_response: float = parameter(
+        "share of rivals' customers who book, per unit of discount", default=0.0
+    )
 
     @staticmethod
     def assumptions(p: Values) -> list[Assumption]:
@@ -64,7 +66,9 @@ class AdvanceSales(Item):
         normal, early = _normal_sales(p), early_part(cycle, x)
         unpaid = p.price * (x.between**2 / 2 + p.customer_credit * x.overdue)
         unsold = p.unit_cost * x.overdue**2 / 2
-        deposits = normal * (window - early / 2) * early / cycle + _booked_sales(p) * (1 - p.discount) * window
+        deposits = (
+            normal * (window - early / 2) * early / cycle + _booked_sales(p) * (1 - p.discount) * window
+        )
         return {
             "ordering": p.order_cost / cycle,
             "holding": p.holding_cost * normal * cycle / 2,

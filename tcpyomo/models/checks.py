@@ -102,7 +102,9 @@ def _assumption_fault(rule: Assumption, row: int) -> str:
 
 def _percentage_doubt(name: str, values: Value, row: int) -> str:
     rate = _at(values, row)
-    return f'{name} = {rate:g} means {rate:.0%} a year. For a percentage, write {rate / 100:g} or "{rate:g}%".'
+    return (
+        f'{name} = {rate:g} means {rate:.0%} a year. For a percentage, write {rate / 100:g} or "{rate:g}%".'
+    )
 
 
 def _days_doubt(name: str, values: Value, row: int) -> str:

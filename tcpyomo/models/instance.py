@@ -26,7 +26,12 @@ class Offer:
     terms: Mapping[str, Any]
 
     def __init__(
-        self, name: str, *, min_quantity: float | str = 0.0, max_quantity: float | str = math.inf, **terms: Any
+        self,
+        name: str,
+        *,
+        min_quantity: float | str = 0.0,
+        max_quantity: float | str = math.inf,
+        **terms: Any,
     ) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"An offer's name = {shown(name)} must be text, such as '2/10 net 30'.")
@@ -63,20 +68,12 @@ class Instance:
         decide = read_decisions(model, self.decide)
         model.complete(merged(self.item.to_dict(), {name: top for name, (_, top) in decide.items()}))
         vars(self).update(objective=read_objective(model, self.objective), decide=decide)
-        vars(self).update(min_cycle=low, max_cycle=high, offers=self._read_offers())
-
-    def _read_offers(self) -> tuple[Offer, ...]:
-        offers = tuple(self.offers) if isinstance(self.offers, Iterable) else (self.offers,)
-        for place, offer in enumerate(offers):
-            if not isinstance(offer, Offer):
-                raise InputError(f"offers holds {shown(offer)}. Give a list of tc.Offer(name, ...).")
-            if offer.name in [other.name for other in offers[:place]]:
-                raise InputError(f"Two offers are named {offer.name!r}. Give each its own name.")
+        vars(self).update(min_cycle=low, max_cycle=high, offers=read_offers(model, self.offers))
+        for offer in self.offers:
             for name in offer.terms:
                 if any(other in self.decide for other in (name, *rivals(name))):
                     raise InputError(f"Offer {offer.name!r} sets {name}, which is also decided. Drop one.")
             self.item_under(offer)
-        return offers
 
     def item_under(self, offer: Offer) -> Item:
         try:
@@ -105,7 +102,9 @@ def read_objective(model: type[Item], objective: str | None) -> str:
         return model.objectives[0]
     require_known("objective", objective, ("cost", "profit"))
     if objective not in model.objectives:
-        raise InputError(f"objective = {objective!r} is not defined for {model.model}. Use {model.objectives[0]!r}.")
+        raise InputError(
+            f"objective = {objective!r} is not defined for {model.model}. Use {model.objectives[0]!r}."
+        )
     return objective
 
 
@@ -118,6 +117,20 @@ def read_cycle_limits(min_cycle: object, max_cycle: object) -> tuple[float, floa
             "Give 1e-12 <= min_cycle <= max_cycle <= 1e6."
         )
     return low, high
+
+
+def read_offers(model: type[Item], offers: object) -> tuple[Offer, ...]:
+    listed = tuple(offers) if isinstance(offers, Iterable) else () if offers is None else (offers,)
+    for place, offer in enumerate(listed):
+        if not isinstance(offer, Offer):
+            raise InputError(f"offers holds {shown(offer)}. Give a list of tc.Offer(name, ...).")
+        if offer.name in [other.name for other in listed[:place]]:
+            raise InputError(f"Two offers are named {offer.name!r}. Give each its own name.")
+        try:
+            model.read(offer.terms)
+        except InputError as error:
+            raise InputError(f"Offer {offer.name!r}: {error}") from None
+    return listed
 
 
 def read_decisions(model: type[Item], decide: object) -> Bounds:
@@ -139,7 +152,9 @@ def _read_bounds(model: type[Item], name: str, bounds: object) -> tuple[float, f
     if not (math.isfinite(low) and math.isfinite(high)):
         raise InputError(f"The decision {name} has bounds ({low:g}, {high:g}). Give finite bounds.")
     if low > high:
-        raise InputError(f"The bounds of {name} are reversed: ({low:g}, {high:g}). Write ({high:g}, {low:g}).")
+        raise InputError(
+            f"The bounds of {name} are reversed: ({low:g}, {high:g}). Write ({high:g}, {low:g})."
+        )
     # A positive parameter may be bounded by 0: the model then keeps it above.
     for bound in (high,) if low == 0 and spec.positive else (low, high):
         if fault := range_fault(name, spec, bound):

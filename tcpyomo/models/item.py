@@ -87,7 +87,9 @@ class Item(_Declared):
     holding_rate: float | None = parameter("holding_cost as a share of unit_cost", RATE, required=False)
     markup: float | None = parameter("price as a multiple of unit_cost", "ratio", required=False)
     demand_intercept: float | None = parameter("demand at a price of zero", "units/year", required=False)
-    demand_slope: float | None = parameter("demand lost per unit of price", "units/year/money", required=False)
+    demand_slope: float | None = parameter(
+        "demand lost per unit of price", "units/year/money", required=False
+    )
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -109,8 +111,7 @@ class Item(_Declared):
         complete = self.complete(self.read(given))
         if fault := checks.first_fault(type(self), complete, free):
             raise InputError(fault)
-        for name in fields:
-            object.__setattr__(self, name, complete.get(name))
+        vars(self).update(vars(unchecked(type(self), complete)))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
@@ -206,6 +207,13 @@ class Item(_Declared):
     def ties(p: Values, x: Values) -> Inequalities:
         """Facts about the spans that hold in every regime. They tighten a solver's relaxation."""
         return []
+
+
+def unchecked(model: type[Item], values: Mapping[str, Any]) -> Item:
+    """An item from complete values that are known to be valid."""
+    item = object.__new__(model)
+    vars(item).update({field.name: values.get(field.name) for field in dataclasses.fields(item)})
+    return item
 
 
 def varied(item: Item, changes: Mapping[str, Any], free: Collection[str] = ()) -> Item:

@@ -115,7 +115,9 @@ class Production(Item):
 
         regimes = []
         for sold, (name, meaning) in enumerate(STOCK_PHASES.items()):
-            for made, (stop_name, stop_meaning) in enumerate(list(_STOPS.items())[: 1 if published else sold + 1]):
+            for made, (stop_name, stop_meaning) in enumerate(
+                list(_STOPS.items())[: 1 if published else sold + 1]
+            ):
                 spans = {}
                 for place, (label, date) in enumerate(dates.items()):
                     spans[f"made_by_{label}"] = date if made > place else stop
@@ -125,7 +127,9 @@ class Production(Item):
                     regimes.append(Regime(name, meaning, within(cycle, sold), spans=spans))
                 else:
                     when = within(cycle, sold) + within(stop, made)
-                    regimes.append(Regime(f"{stop_name}_{name}", f"{stop_meaning}; {meaning}", when, spans=spans))
+                    regimes.append(
+                        Regime(f"{stop_name}_{name}", f"{stop_meaning}; {meaning}", when, spans=spans)
+                    )
         return regimes
 
     @staticmethod
@@ -147,7 +151,9 @@ class Production(Item):
             "production": unit_production_cost(p) * (p.demand + outflow_rate(p) * stock_years / cycle),
             "interest_charged": p.unit_cost * p.interest_charged * financed / cycle,
             "loan_interest": p.part_payment * p.loan_interest,
-            "interest_earned": -p.interest_earned * (p.price * (by_due_date - unpaid) - p.part_payment) / cycle,
+            "interest_earned": -p.interest_earned
+            * (p.price * (by_due_date - unpaid) - p.part_payment)
+            / cycle,
         }
 
     @staticmethod

@@ -22,7 +22,9 @@ from .taylor import KINDS, Enclosure, enclose
 
 _FEW = 6
 _NARROWEST = 1e-9
-Minimiser = Callable[[Program, float, float], Outcome]  # of a program, an absolute gap, and a bound that is enough
+Minimiser = Callable[
+    [Program, float, float], Outcome
+]  # of a program, an absolute gap, and a bound that is enough
 
 
 def suits(program: Program) -> bool:
@@ -31,7 +33,9 @@ def suits(program: Program) -> bool:
     return bool(0 < len(program.start) <= _FEW and bounded and all(node.kind in KINDS for node in nodes))
 
 
-def bound_by_boxes(reduced: Reduced, incumbent: float, gap: float, minimise: Minimiser, settings: Settings) -> Outcome:
+def bound_by_boxes(
+    reduced: Reduced, incumbent: float, gap: float, minimise: Minimiser, settings: Settings
+) -> Outcome:
     """Show that no point is more than `gap` below the incumbent, or find one."""
     found, settled, order = Outcome("optimal"), math.inf, itertools.count()
     boxes = [(-math.inf, next(order), reduced.program)]
@@ -39,7 +43,11 @@ def bound_by_boxes(reduced: Reduced, incumbent: float, gap: float, minimise: Min
         inherited, _, box = heapq.heappop(boxes)
         enclosures = enclose([box.objective, *[row.body for row in box.rows]], box.lower, box.upper)
         bound, point = _bound(box, enclosures, min(incumbent, found.objective) - gap, gap, minimise)
-        if point is not None and box.value(point) < min(incumbent, found.objective) - gap / 10 and is_feasible(box, point):
+        if (
+            point is not None
+            and box.value(point) < min(incumbent, found.objective) - gap / 10
+            and is_feasible(box, point)
+        ):
             found = Outcome("optimal", reduced.restore(point), box.value(point))
         bound = max(bound, inherited)
         if bound < min(incumbent, found.objective) - gap and (parts := _halves(box, enclosures)):
@@ -49,7 +57,9 @@ def bound_by_boxes(reduced: Reduced, incumbent: float, gap: float, minimise: Min
             settled = min(settled, bound)
     if boxes:
         return replace(found, status="time_limit", bound=min(settled, boxes[0][0]))
-    return replace(found, status="optimal" if settled < math.inf else "infeasible", bound=settled, message="boxes")
+    return replace(
+        found, status="optimal" if settled < math.inf else "infeasible", bound=settled, message="boxes"
+    )
 
 
 def _bound(
@@ -63,7 +73,9 @@ def _bound(
         return float(objective.low), None
     # A few points of the relaxation often show that it cannot reach the bound, which saves a solve.
     basis, middle, radius = objective.basis, (box.lower + box.upper) / 2, (box.upper - box.lower) / 2
-    grid = np.array([*itertools.product([-1, 0, 1], repeat=len(middle)), (box.clip(box.start) - middle) / radius])
+    grid = np.array(
+        [*itertools.product([-1, 0, 1], repeat=len(middle)), (box.clip(box.start) - middle) / radius]
+    )
     monomials = np.prod(grid[:, None, :] ** basis.powers, axis=2) * (basis.degrees <= 2)
     values = monomials @ objective.coefficients - _slack(objective)
     for row, body in zip(box.rows, bodies, strict=True):
@@ -85,7 +97,9 @@ def _slack(enclosure: Enclosure) -> float:
 
 def _relaxation(box: Program, enclosures: list[Enclosure], unit: float) -> Program:
     graph, basis, ones = Graph(), enclosures[0].basis, np.ones(len(box.start))
-    factors = [[graph.variable(int(i)) for i in np.repeat(range(len(ones)), powers)] for powers in basis.powers[1:]]
+    factors = [
+        [graph.variable(int(i)) for i in np.repeat(range(len(ones)), powers)] for powers in basis.powers[1:]
+    ]
     monomials = [each[0] if len(each) == 1 else graph.product(*each) for each in factors if len(each) <= 2]
 
     def quadratic(enclosure: Enclosure, size: float) -> Term:
@@ -95,7 +109,13 @@ def _relaxation(box: Program, enclosures: list[Enclosure], unit: float) -> Progr
     for row, body in zip(box.rows, enclosures[1:], strict=True):
         size, middle, slack = abs(body.coefficients[1:]).max(), body.coefficients[0], _slack(body)
         if size > 0 and math.isfinite(slack) and not row.low <= body.low <= body.high <= row.high:
-            rows.append(Row((row.low - middle - slack) / size, quadratic(body, size), (row.high - middle + slack) / size))
+            rows.append(
+                Row(
+                    (row.low - middle - slack) / size,
+                    quadratic(body, size),
+                    (row.high - middle + slack) / size,
+                )
+            )
     return Program(graph, quadratic(enclosures[0], unit), rows, -ones, ones, 0 * ones, ones, ones < 0)
 
 

@@ -26,7 +26,10 @@ HOW_TO_INSTALL = {
     "glpk": "conda install -c conda-forge glpk",
     "cbc": "conda install -c conda-forge coincbc",
 }
-HOW_TO_INSTALL |= {"ipopt": HOW_TO_INSTALL["path"], **dict.fromkeys(["bonmin", "couenne"], HOW_TO_INSTALL["idaes"])}
+HOW_TO_INSTALL |= {
+    "ipopt": HOW_TO_INSTALL["path"],
+    **dict.fromkeys(["bonmin", "couenne"], HOW_TO_INSTALL["idaes"]),
+}
 
 
 class Ipopt(NamedTuple):

@@ -102,13 +102,20 @@ def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
     return *shape, *[place[term] if isinstance(term, Node) else repr(term) for term in terms]
 
 
-def _compile(name: str, program: Program, terms: list[Term], sums: list[Node], options: dict[str, Any]) -> Any:
+def _compile(
+    name: str, program: Program, terms: list[Term], sums: list[Node], options: dict[str, Any]
+) -> Any:
     variables = casadi.SX.sym("x", len(program.start))
     numbers = casadi.SX.sym("p", sum(len(node.numbers) for node in sums))
     supply = iter(casadi.vertsplit(numbers))
     symbols = {node: [next(supply) for _ in node.numbers] for node in sums}
     objective, *bodies = replay(terms, casadi.vertsplit(variables), _FUNCTIONS, symbols.__getitem__)
-    problem = {"x": variables, "p": numbers, "f": casadi.SX(objective), "g": casadi.SX(casadi.vertcat(*bodies))}
+    problem = {
+        "x": variables,
+        "p": numbers,
+        "f": casadi.SX(objective),
+        "g": casadi.SX(casadi.vertcat(*bodies)),
+    }
     settings = {name: options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     if name == "bonmin":
         settings["discrete"] = program.integer.tolist()

@@ -80,7 +80,9 @@ class Engine:
             options.setdefault("max_cpu_time", seconds)
         try:
             with quietly(self.tee):
-                results = self.solver.solve(model, load_solutions=False, tee=self.tee, options=options, **limit)
+                results = self.solver.solve(
+                    model, load_solutions=False, tee=self.tee, options=options, **limit
+                )
                 loaded = len(results.solution) > 0 and results.solver.status != SolverStatus.error
                 if loaded:
                     model.solutions.load_from(results)
@@ -118,7 +120,9 @@ def find_engine(role: str, choice: Any, options: Mapping[str, Any], tee: bool = 
             choice = EmbeddedHighs() if role == "mip_solver" else EmbeddedBonmin()
         solver = _named(role, choice) if isinstance(choice, str) else choice
         if not hasattr(solver, "solve"):
-            raise InputError(f"{role} = {shown(choice)} is not a solver. Give its name, as for SolverFactory.")
+            raise InputError(
+                f"{role} = {shown(choice)} is not a solver. Give its name, as for SolverFactory."
+            )
         label = _label(choice, solver)
     name = str(getattr(solver, "name", choice)).removeprefix("tcpyomo.")
     defaults = _DEFAULTS.get(name, {})
@@ -138,7 +142,9 @@ def _named(role: str, name: str) -> Any:
             pass
     if command := HOW_TO_INSTALL.get(name.removeprefix("appsi_").partition("_")[0]):
         fix = f"Install it: {command}"
-    elif name not in pyo.SolverFactory and (match := nearest(name, [*pyo.SolverFactory, *IPOPT_SOURCES], 0.75)):
+    elif name not in pyo.SolverFactory and (
+        match := nearest(name, [*pyo.SolverFactory, *IPOPT_SOURCES], 0.75)
+    ):
         fix = f"Did you mean {match!r}?"
     else:
         fix = "Install it as its maker describes and put it on PATH, or see `tcpyomo solvers`."

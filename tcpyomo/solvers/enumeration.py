@@ -27,7 +27,9 @@ def combinations(program: Program) -> list[Assignment] | None:
             return None
         groups.append([{index: value} for value in np.arange(low, high + 1).tolist()])
     found = _capped(_merge(groups))
-    return [dict.fromkeys(indicators, 0.0) | each for each in found] if len(found) <= MAX_COMBINATIONS else None
+    return (
+        [dict.fromkeys(indicators, 0.0) | each for each in found] if len(found) <= MAX_COMBINATIONS else None
+    )
 
 
 def _capped(assignments: Iterable[dict[int, float]]) -> list[dict[int, float]]:
@@ -45,9 +47,15 @@ def _options(program: Program, disjunction: Disjunction) -> list[dict[int, float
         return _merge([[{disjunct.indicator: 1.0 for disjunct in chosen}], *inner])
 
     forced = [each for each in disjunction.disjuncts if program.lower[each.indicator] > 0]
-    free = [each for each in disjunction.disjuncts if program.lower[each.indicator] < program.upper[each.indicator]]
+    free = [
+        each
+        for each in disjunction.disjuncts
+        if program.lower[each.indicator] < program.upper[each.indicator]
+    ]
     totals = range(1, 2 if disjunction.exclusive else len(disjunction.disjuncts) + 1)
-    extras = (more for n in totals if n >= len(forced) for more in itertools.combinations(free, n - len(forced)))
+    extras = (
+        more for n in totals if n >= len(forced) for more in itertools.combinations(free, n - len(forced))
+    )
     return _capped(option for more in extras for option in within([*forced, *more]))
 
 
@@ -70,7 +78,9 @@ def conclude(program: Program, tried: list[tuple[Assignment, Outcome]], solver: 
     if "unbounded" in statuses or "time_limit" in statuses:
         search.best.status = "failed" if "unbounded" in statuses else "time_limit"
     elif troubled:
-        near = best.point is not None and {d.indicator for g in _touching(program, best.point).values() for d in g}
+        near = best.point is not None and {
+            d.indicator for g in _touching(program, best.point).values() for d in g
+        }
         if near is False or any(_chosen(program, assignment) <= near for assignment, _ in troubled):  # type: ignore[operator]
             search.best.status = "failed"
     return search
@@ -115,7 +125,9 @@ def walkable(program: Program) -> list[Disjunction]:
         index = disjunct.indicator
         return index not in used and program.lower[index] < program.upper[index] and not disjunct.disjunctions
 
-    return [each for each in program.all_disjunctions() if each.piecewise and all(map(is_plain, each.disjuncts))]
+    return [
+        each for each in program.all_disjunctions() if each.piecewise and all(map(is_plain, each.disjuncts))
+    ]
 
 
 def without(program: Program, dropped: list[Disjunction]) -> Program:
@@ -130,22 +142,31 @@ def without(program: Program, dropped: list[Disjunction]) -> Program:
 
     upper = program.upper.copy()
     upper[[disjunct.indicator for each in dropped for disjunct in each.disjuncts]] = 0
-    return replace(program, upper=upper, start=np.minimum(program.start, upper), disjunctions=kept(program.disjunctions))
+    return replace(
+        program, upper=upper, start=np.minimum(program.start, upper), disjunctions=kept(program.disjunctions)
+    )
 
 
 def nearest_assignment(program: Program, point: np.ndarray) -> Assignment:
     """The point's own discrete values, with the nearest piece chosen in each walkable disjunction."""
     assignment, distances = program.assignment(point), _distances(program, point)
     switched_off = {
-        inner for each in program.all_disjuncts() if not assignment[each.indicator] for inner in each.disjunctions
+        inner
+        for each in program.all_disjuncts()
+        if not assignment[each.indicator]
+        for inner in each.disjunctions
     }
     for disjunction in walkable(program):
-        closest = None if disjunction in switched_off else min(disjunction.disjuncts, key=distances.__getitem__)
+        closest = (
+            None if disjunction in switched_off else min(disjunction.disjuncts, key=distances.__getitem__)
+        )
         assignment |= {each.indicator: float(each is closest) for each in disjunction.disjuncts}
     return assignment
 
 
-def walk(program: Program, assignment: Assignment, point: np.ndarray, settings: Settings, grace: float = 0.0) -> Search:
+def walk(
+    program: Program, assignment: Assignment, point: np.ndarray, settings: Settings, grace: float = 0.0
+) -> Search:
     """Solve under the assignment, then cross each boundary that the optimum touches while that helps.
 
     The pieces join smoothly, so a point that is best on both sides of its boundaries is a local optimum
@@ -159,7 +180,11 @@ def walk(program: Program, assignment: Assignment, point: np.ndarray, settings: 
             continue
         outcome = solve_continuous(replace(program.under(assignment), start=point), settings, 1, grace)
         tried.append((assignment, outcome))
-        if outcome.status == "optimal" and outcome.point is not None and outcome.objective < best - 1e-12 * abs(outcome.objective):
+        if (
+            outcome.status == "optimal"
+            and outcome.point is not None
+            and outcome.objective < best - 1e-12 * abs(outcome.objective)
+        ):
             best, point = outcome.objective, outcome.point
             pending = _neighbours(program, pieces, assignment, point)
     return conclude(program, tried, settings.engine("nlp_solver").label)

@@ -98,7 +98,9 @@ class Graph:
         return self.sum([(outside, self._node("power", (node,), (exponent,)))])
 
     def function(self, name: str, argument: Term) -> Term:
-        return self._node(name, (argument,)) if isinstance(argument, Node) else _fold(FUNCTIONS[name], argument)
+        return (
+            self._node(name, (argument,)) if isinstance(argument, Node) else _fold(FUNCTIONS[name], argument)
+        )
 
     def like(self, node: Node, parts: Sequence[Term]) -> Term:
         """The node's operation on other parts."""

@@ -14,7 +14,12 @@ from ..errors import InputError
 from .graph import is_linear, linear_form
 from .program import Program, Run
 
-_STATUS = {"kOptimal": "optimal", "kInfeasible": "infeasible", "kUnbounded": "unbounded", "kTimeLimit": "time_limit"}
+_STATUS = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time_limit",
+}
 
 
 def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
@@ -35,7 +40,10 @@ def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool 
         found.status = "unbounded" if solver.getModelStatus().name == "kOptimal" else "infeasible"
     elif found.status in ("optimal", "time_limit") and info.primal_solution_status == 2:
         found.point, found.objective = np.array(solution.col_value), info.objective_function_value
-        found.row_multipliers, found.bound_multipliers = -np.array(solution.row_dual), -np.array(solution.col_dual)
+        found.row_multipliers, found.bound_multipliers = (
+            -np.array(solution.row_dual),
+            -np.array(solution.col_dual),
+        )
         solved = found.objective if found.status == "optimal" else -math.inf
         found.bound = info.mip_dual_bound if program.integer.any() else solved
     return found
@@ -43,7 +51,9 @@ def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool 
 
 def _matrix_form(program: Program) -> Any:
     if not all(map(is_linear, [program.objective, *[row.body for row in program.rows]])):
-        raise InputError("HiGHS takes only linear models here. Use it as mip_solver, and Ipopt as nlp_solver.")
+        raise InputError(
+            "HiGHS takes only linear models here. Use it as mip_solver, and Ipopt as nlp_solver."
+        )
     model = highspy.HighsLp()
     model.num_col_, model.num_row_ = len(program.start), len(program.rows)
     model.offset_, parts = linear_form(program.objective)

@@ -29,7 +29,9 @@ def solve_continuous(program: Program, settings: Settings, starts: int, grace: f
     small, engine = reduced.program, settings.engine("nlp_solver")
     if not len(small.start):
         value = small.value(small.start)
-        best = Outcome("optimal", small.start, value, value) if math.isfinite(value) else Outcome("infeasible")
+        best = (
+            Outcome("optimal", small.start, value, value) if math.isfinite(value) else Outcome("infeasible")
+        )
     else:
 
         def attempts(count: int) -> list[Outcome]:
@@ -50,7 +52,11 @@ def _best(outcomes: list[Outcome]) -> Outcome:
     best = min(outcomes, key=lambda outcome: outcome.objective)
     if status == "optimal" and best.objective < verdict.objective - 1e-7 * abs(verdict.objective):
         return best  # a run that failed got further than any that converged
-    return verdict if status in ("optimal", "unbounded") else replace(best, status=status, message=verdict.message)
+    return (
+        verdict
+        if status in ("optimal", "unbounded")
+        else replace(best, status=status, message=verdict.message)
+    )
 
 
 def _descend(program: Program, start: np.ndarray, engine: Engine, seconds: float) -> Outcome:

@@ -55,7 +55,11 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
     found = Search(Outcome("failed"), "")
     # A relaxation that is not tight can mislead, so its other choices and the model's own start get a turn.
     for point in sorted(points, key=program.value) + [program.start] * only_pieces:
-        if found.best.point is not None and not program.value(point) < found.best.objective and point is not program.start:
+        if (
+            found.best.point is not None
+            and not program.value(point) < found.best.objective
+            and point is not program.start
+        ):
             continue
         found = _better(found, walk(program, nearest_assignment(program, point), point, settings))
         if found.best.status == "optimal" and not differs(found.best.objective, relaxed.best.objective):
@@ -67,7 +71,9 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
         return replace(found, best=Outcome(relaxed.best.status))
     if relaxed.best.status == "time_limit":
         found.best.status = "time_limit"
-    loose = differs(found.best.objective, relaxed.best.objective) and not relaxed.solver.startswith("enumerate")
+    loose = differs(found.best.objective, relaxed.best.objective) and not relaxed.solver.startswith(
+        "enumerate"
+    )
     if found.best.status in ("failed", "infeasible") or (loose and settings.seconds_left > 0):
         return _better(found, _search_minlp(program, "bigm", settings))
     return found
@@ -88,7 +94,9 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
     if claim.point is None or not _is_a_choice(program, claim.point):
         status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
         notes = [f"The solver returned no usable point ({claim.message})."] if status == "failed" else []
-        return Search(Outcome(status, bound=claim.bound), solver, notes=notes, complete=status == "infeasible")
+        return Search(
+            Outcome(status, bound=claim.bound), solver, notes=notes, complete=status == "infeasible"
+        )
     assignment = program.assignment(claim.point)
     found = walk(program, assignment, claim.point, settings, _GRACE)
     found.solver, found.claimed = f"{solver} and {found.solver}", claim.objective
@@ -99,9 +107,13 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
             best.point, best.objective = claim.point, claim.objective
         else:
             found.notes.append("The solver's point breaks a constraint, and could not be repaired.")
-    elif claim.status == "optimal" and differs(best.objective, claim.objective, variation(program, best.point)):
+    elif claim.status == "optimal" and differs(
+        best.objective, claim.objective, variation(program, best.point)
+    ):
         error = abs(claim.objective - best.objective) / max(abs(best.objective), 1e-300)
-        found.notes.append(f"The point that the solver called optimal was off by {error:.1e}, and was corrected.")
+        found.notes.append(
+            f"The point that the solver called optimal was off by {error:.1e}, and was corrected."
+        )
     if claim.status != "optimal":
         best.status, found.complete = "time_limit" if claim.status == "time_limit" else "failed", False
         if best.status == "failed":

@@ -68,7 +68,9 @@ class EmbeddedIpopt:
         return tuple(map(int, re.findall(r"\d+", self.label.partition("(")[0])))
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
-        self.options.update(OptSolver._options_string_to_dict(options) if isinstance(options, str) else options)
+        self.options.update(
+            OptSolver._options_string_to_dict(options) if isinstance(options, str) else options
+        )
 
     def solve(
         self,
@@ -110,13 +112,16 @@ class EmbeddedIpopt:
             )
         for variable in translation.variables:
             if self.engine == "ipopt" and variable.is_integer() and variable.lb != variable.ub:
-                raise InputError(f"{variable.name} is an integer variable. Fix or relax it, or use tcpyomo.bonmin.")
+                raise InputError(
+                    f"{variable.name} is an integer variable. Fix or relax it, or use tcpyomo.bonmin."
+                )
 
     def _run_live_rows(self, program: Program, options: dict[str, Any], seconds: float, tee: bool) -> Run:
         # Rows without variables would count against Ipopt's degrees of freedom.
         live = np.array([isinstance(row.body, Node) for row in program.rows], dtype=bool)
         constant_rows_hold = all(
-            isinstance(row.body, Node) or row.low - 1e-8 <= row.body <= row.high + 1e-8 for row in program.rows
+            isinstance(row.body, Node) or row.low - 1e-8 <= row.body <= row.high + 1e-8
+            for row in program.rows
         )
         crossed = np.any(program.lower > program.upper) or any(row.low > row.high for row in program.rows)
         if crossed or not constant_rows_hold:
@@ -138,7 +143,10 @@ class EmbeddedIpopt:
         if run.message == "Maximum_Iterations_Exceeded":
             solver.termination_condition = TerminationCondition.maxIterations
         solver.status = TerminationCondition.to_solver_status(solver.termination_condition)
-        problem.name, problem.sense = translation.model.name, pyo.minimize if translation.sense > 0 else pyo.maximize
+        problem.name, problem.sense = (
+            translation.model.name,
+            pyo.minimize if translation.sense > 0 else pyo.maximize,
+        )
         problem.number_of_variables = len(translation.variables)
         problem.number_of_constraints = len(translation.program.rows)
         ends = run.bound, run.objective if run.status == "optimal" else math.inf

@@ -60,7 +60,9 @@ class _State:
         changes = self._fixed() or self._defined(linear=True) or self._defined(linear=False)
         if changes:
             bodies = [row.body for row in self.rows]
-            self.objective, *terms = self.graph.substitute([self.objective, *bodies, *self.originals], changes)
+            self.objective, *terms = self.graph.substitute(
+                [self.objective, *bodies, *self.originals], changes
+            )
             self.rows = [Row(row.low, body, row.high) for row, body in zip(self.rows, terms, strict=False)]
             self.originals = terms[len(bodies) :]
             self.free -= changes.keys()
@@ -125,7 +127,9 @@ class _State:
             if _exceeds(low, high):
                 raise _Infeasible
             if not _exceeds(high, low):
-                fixed[index] = min(max(low, self.program.lower[index].item()), self.program.upper[index].item())
+                fixed[index] = min(
+                    max(low, self.program.lower[index].item()), self.program.upper[index].item()
+                )
         return fixed
 
     def _defined(self, linear: bool) -> dict[int, Term]:
@@ -151,7 +155,9 @@ class _State:
 
     def _pivot(self, weights: dict[int, float], candidates: set[int]) -> int:
         """A variable that is likely to be auxiliary (one that may be zero), and that weighs in the row."""
-        effect = {i: abs(weights[i]) * max(abs(self.program.start[i]), self.program.size[i]) for i in candidates}
+        effect = {
+            i: abs(weights[i]) * max(abs(self.program.start[i]), self.program.size[i]) for i in candidates
+        }
         weighty = [index for index in candidates if effect[index] >= 1e-6 * max(effect.values())]
         return max(weighty, key=lambda index: (self.program.lower[index] <= 0, index))
 

@@ -46,7 +46,9 @@ def _judge(program: Program, found: Search, claim: Outcome) -> None:
     if best.point is None:
         best.status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
         found.proved = best.status == "infeasible"
-    elif math.isfinite(claim.bound) and not differs(best.objective, claim.bound, variation(program, best.point)):
+    elif math.isfinite(claim.bound) and not differs(
+        best.objective, claim.bound, variation(program, best.point)
+    ):
         best.status, best.bound, found.proved = "optimal", min(claim.bound, best.objective), True
     elif claim.bound > best.objective:
         found.notes.append("The global solver's bound excludes a feasible point, so it proves nothing.")
@@ -80,7 +82,9 @@ def _ask_scip(program: Program, local: Search, settings: Settings) -> Outcome:
 
 
 def _reduced(program: Program, assignment: Assignment, local: Search) -> Reduced | None:
-    known = [outcome.point for each, outcome in local.tried if each == assignment and outcome.point is not None]
+    known = [
+        outcome.point for each, outcome in local.tried if each == assignment and outcome.point is not None
+    ]
     return presolve(replace(program.under(assignment), start=known[0] if known else program.start))
 
 
@@ -110,7 +114,9 @@ def _run(program: Program, gap: float, enough: float, settings: Settings) -> Out
     scales = measure(program, start)
     scales.objective = unit = gap * 1e5  # the gap is then ten times SCIP's feasibility tolerance
     scaled = rescale(program, start, scales)
-    return unscaled(program, scaled, _scip(scaled.program, gap / unit, (enough - scaled.offset) / unit, settings))
+    return unscaled(
+        program, scaled, _scip(scaled.program, gap / unit, (enough - scaled.offset) / unit, settings)
+    )
 
 
 def _scip(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:

@@ -49,7 +49,9 @@ class Translation:
                 rows.append(self._row(each))
             else:
                 piecewise = getattr(each.parent_component(), "piecewise", False)
-                disjunctions.append(Disjunction([self._disjunct(d) for d in each.disjuncts], each.xor, piecewise))
+                disjunctions.append(
+                    Disjunction([self._disjunct(d) for d in each.disjuncts], each.xor, piecewise)
+                )
         return rows, disjunctions
 
     def _row(self, constraint: Any) -> Row:
@@ -97,7 +99,9 @@ class Translation:
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"Cannot translate {owner.name}: {error}") from None
         if not isinstance(term, Node) and math.isnan(term):
-            raise InputError(f"{owner.name} is undefined at the values of its parameters and fixed variables.")
+            raise InputError(
+                f"{owner.name} is undefined at the values of its parameters and fixed variables."
+            )
         return term
 
     def _walk(self, root: Any) -> Term:

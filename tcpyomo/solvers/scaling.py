@@ -86,11 +86,15 @@ def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
         big_m = row.big_m and tuple(None if side is None else side / size for side in row.big_m)
         return Row(row.low / size, graph.sum([(1 / size, body)]), row.high / size, None, big_m)  # type: ignore[arg-type]
 
-    new = {id(row): scaled_row(row, *rest) for row, *rest in zip(rows, bodies, scales.rows.tolist(), strict=True)}
+    new = {
+        id(row): scaled_row(row, *rest) for row, *rest in zip(rows, bodies, scales.rows.tolist(), strict=True)
+    }
 
     def scaled_disjunction(disjunction: Disjunction) -> Disjunction:
         disjuncts = [
-            replace(d, rows=[new[id(r)] for r in d.rows], disjunctions=[*map(scaled_disjunction, d.disjunctions)])
+            replace(
+                d, rows=[new[id(r)] for r in d.rows], disjunctions=[*map(scaled_disjunction, d.disjunctions)]
+            )
             for d in disjunction.disjuncts
         ]
         return replace(disjunction, disjuncts=disjuncts)

@@ -58,7 +58,9 @@ def run(
         try:
             model.setParam(name, value)
         except (LookupError, ValueError, TypeError):
-            raise InputError(f"SCIP refused the option {name} = {value!r}. See SCIP's list of parameters.") from None
+            raise InputError(
+                f"SCIP refused the option {name} = {value!r}. See SCIP's list of parameters."
+            ) from None
     try:
         model.optimize()
     except Exception as error:  # PySCIPOpt raises plain Exception, as for numerical trouble in an LP

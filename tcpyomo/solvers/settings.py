@@ -5,29 +5,15 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any
 
 from ..errors import InputError, require_known, shown
 from ..units import lone_number
-from .discovery import HOW_TO_INSTALL, describe_package
+from .choices import METHODS, ROLES
+from .discovery import HOW_TO_INSTALL, IPOPT_SOURCES, describe_package
 from .engines import Engine, find_engine
 
-METHODS = ("enumerate", "bigm", "hull", "loa", "global")
-ROLES = ("nlp_solver", "mip_solver", "minlp_solver", "global_solver")
 _ROLES_OF = {"enumerate": ROLES[:1], "loa": ROLES[:2], "global": (ROLES[0], ROLES[3])}
-
-
-class SolverChoices(TypedDict, total=False):
-    """The keywords that choose how to solve. A solver is a name that Pyomo knows, or a solver object."""
-
-    method: str | None
-    time_limit: float | None  # seconds
-    nlp_solver: Any  # also "idaes", "path" or "embedded", for that Ipopt
-    mip_solver: Any
-    minlp_solver: Any
-    global_solver: Any
-    options: Mapping[str, Mapping[str, Any]] | None  # by role
-    tee: bool
 
 
 @dataclass
@@ -52,7 +38,9 @@ class Settings:
         self.time_limit = lone_number("time_limit", self.time_limit)
         if not self.time_limit > 0:
             raise InputError(f"time_limit = {shown(self.time_limit)} is not a time. Give seconds above 0.")
-        if not isinstance(self.options, Mapping) or not all(isinstance(o, Mapping) for o in self.options.values()):
+        if not isinstance(self.options, Mapping) or not all(
+            isinstance(o, Mapping) for o in self.options.values()
+        ):
             raise InputError(
                 f"options = {shown(self.options)} must be grouped by role: {{'nlp_solver': {{'tol': 1e-8}}}}."
             )
@@ -70,6 +58,11 @@ class Settings:
     @cached_property
     def uses_scip(self) -> bool:
         return self.global_solver in (None, "pyscipopt")
+
+    @property
+    def is_portable(self) -> bool:
+        """Whether another process can be sure to find these solvers. One of the user's may exist only here."""
+        return not self.tee and all(getattr(self, role) in (None, *IPOPT_SOURCES) for role in ROLES)
 
     def engine(self, role: str) -> Engine:
         if role not in self._engines:

@@ -22,7 +22,11 @@ class Basis:
 
     def __init__(self, count: int) -> None:
         self.degree = 4 if count <= 4 else 3
-        powers = [each for each in itertools.product(range(self.degree + 1), repeat=count) if sum(each) <= self.degree]
+        powers = [
+            each
+            for each in itertools.product(range(self.degree + 1), repeat=count)
+            if sum(each) <= self.degree
+        ]
         powers.sort(key=lambda each: (sum(each), [-power for power in each]))
         self.powers = np.array(powers)
         self.degrees = self.powers.sum(axis=1)
@@ -52,7 +56,10 @@ class Enclosure:
         if not math.isfinite(radius):
             self.coefficients, self.error, self.size, radius = np.zeros_like(sizes), math.inf, 0.0, math.inf
         # With these arguments first, a NaN end is ignored.
-        self.low, self.high = max(self.coefficients[0] - radius, self.low), min(self.coefficients[0] + radius, self.high)
+        self.low, self.high = (
+            max(self.coefficients[0] - radius, self.low),
+            min(self.coefficients[0] + radius, self.high),
+        )
 
     def __add__(self, other: "Enclosure | float") -> "Enclosure":
         if not isinstance(other, Enclosure):
@@ -60,15 +67,23 @@ class Enclosure:
             shifted[0] += other
             return Enclosure(self.basis, shifted, self.error, self.low + other, self.high + other)
         total = self.coefficients + other.coefficients
-        return Enclosure(self.basis, total, self.error + other.error, self.low + other.low, self.high + other.high)
+        return Enclosure(
+            self.basis, total, self.error + other.error, self.low + other.low, self.high + other.high
+        )
 
     def __mul__(self, other: "Enclosure | float") -> "Enclosure":
         basis, mine = self.basis, self.coefficients
         if not isinstance(other, Enclosure):
-            return Enclosure(basis, mine * other, self.error * abs(other), *_span(self.low * other, self.high * other))
+            return Enclosure(
+                basis, mine * other, self.error * abs(other), *_span(self.low * other, self.high * other)
+            )
         theirs = other.coefficients
         product = np.bincount(basis.landing, mine[basis.left] * theirs[basis.right], len(mine))
-        error = abs(mine) @ basis.dropped @ abs(theirs) + self.error * (other.size + other.error) + other.error * self.size
+        error = (
+            abs(mine) @ basis.dropped @ abs(theirs)
+            + self.error * (other.size + other.error)
+            + other.error * self.size
+        )
         corners = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
         return Enclosure(basis, product, error, *_span(*corners))
 
@@ -85,10 +100,14 @@ class Enclosure:
         ends = _span(*np.power([low, self.high, min(max(low, 0.0), self.high)], exponent))
         if whole and exponent > 0:
             power = self * self if exponent == 2 else self * self ** (exponent - 1)
-            return Enclosure(self.basis, power.coefficients, power.error, max(power.low, ends[0]), min(power.high, ends[1]))
+            return Enclosure(
+                self.basis, power.coefficients, power.error, max(power.low, ends[0]), min(power.high, ends[1])
+            )
         orders = np.arange(self.basis.degree + 2)
         binomials = np.cumprod([1.0, *((exponent - orders[:-1]) / orders[1:])])
-        return self._compose(binomials * np.power(self._probes(), exponent - orders), ends, self.low > 0 or whole)
+        return self._compose(
+            binomials * np.power(self._probes(), exponent - orders), ends, self.low > 0 or whole
+        )
 
     def exp(self) -> "Enclosure":
         factorials = np.cumprod([1.0, *range(1, self.basis.degree + 2)])
@@ -133,6 +152,8 @@ def enclose(terms: Sequence[Term], lower: np.ndarray, upper: np.ndarray) -> list
     basis = basis_for(len(lower))
     columns = np.eye(len(lower), len(basis.powers), k=1) * ((upper - lower) / 2)[:, None]
     columns[:, 0] = (lower + upper) / 2
-    variables = [Enclosure(basis, column, 0.0, *ends) for column, *ends in zip(columns, lower, upper, strict=True)]
+    variables = [
+        Enclosure(basis, column, 0.0, *ends) for column, *ends in zip(columns, lower, upper, strict=True)
+    ]
     zero = Enclosure(basis, np.zeros(len(basis.powers)), 0.0)
     return [zero + each for each in replay(terms, variables, {"exp": Enclosure.exp, "log": Enclosure.log})]

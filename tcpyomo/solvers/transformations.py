@@ -20,13 +20,16 @@ from .scaling import Scaled, measure, rescale
 from .settings import Settings
 from .writer import Copy
 
-
 # Bonmin gives up when Ipopt fails on one node. Another path through the tree rarely fails too.
 _BONMIN_FALLBACKS: list[dict[str, Any]] = [
     {},
     {"bound_relax_factor": 1e-8, "integer_tolerance": 1e-7},
     {"mu_strategy": "adaptive"},
-    {"fixed_variable_treatment": "relax_bounds", "bound_relax_factor": 1e-7, "variable_selection": "most-fractional"},
+    {
+        "fixed_variable_treatment": "relax_bounds",
+        "bound_relax_factor": 1e-7,
+        "variable_selection": "most-fractional",
+    },
 ]
 
 
@@ -66,7 +69,9 @@ def scaled_at_start(program: Program) -> Scaled:
 def unscaled(program: Program, scaled: Scaled, outcome: Outcome) -> Outcome:
     outcome = replace(outcome, bound=scaled.objective(outcome.bound))
     if outcome.point is None or not np.all(np.isfinite(outcome.point)):
-        return replace(outcome, status="failed" if outcome.status == "optimal" else outcome.status, point=None)
+        return replace(
+            outcome, status="failed" if outcome.status == "optimal" else outcome.status, point=None
+        )
     point = program.clip(scaled.point(outcome.point))
     return replace(outcome, point=point, objective=program.value(point))
 
@@ -123,7 +128,9 @@ def solve_loa(program: Program, settings: Settings, convex: bool) -> Outcome:
     # GDPopt would start each NLP at the master's point, a far corner until the cuts are many.
     options["subproblem_initialization_method"] = restore_vars_to_original_values
     if convex:
-        options["max_slack"] = 0  # slack on the cuts is a heuristic for nonconvex models, and spoils the bound
+        options["max_slack"] = (
+            0  # slack on the cuts is a heuristic for nonconvex models, and spoils the bound
+        )
     if math.isfinite(settings.seconds_left):
         options["time_limit"] = max(math.ceil(settings.seconds_left), 1)
     if settings.tee:

@@ -38,9 +38,13 @@ def cross_check(instance: Instance, measure: str, values: Mapping[str, Value], f
     theirs = evaluate(model, p, {name: float(time[0]) for name, time in answer.times.items()}, measure)
     thresholds = {name: float(np.ravel(value)[0]) for name, value in answer.thresholds.items()}
     check = Check("agrees", answer.cases[int(np.ravel(answer.case)[0])] + remark, thresholds)
-    if not same_policy(found.objective, found.x.cycle_time, theirs.objective, theirs.x.cycle_time, size(theirs)):
+    if not same_policy(
+        found.objective, found.x.cycle_time, theirs.objective, theirs.x.cycle_time, size(theirs)
+    ):
         check.verdict = "disagrees"
-        check.message = disagreement(found.objective, found.x.cycle_time, theirs.objective, theirs.x.cycle_time)
+        check.message = disagreement(
+            found.objective, found.x.cycle_time, theirs.objective, theirs.x.cycle_time
+        )
     return check
 
 
@@ -48,7 +52,9 @@ def size(evaluation: Evaluation) -> float:
     return float(sum(abs(term) for term in evaluation.breakdown.values()))
 
 
-def same_policy(objective: float, cycle: float, other_objective: float, other_cycle: float, terms: float) -> bool:
+def same_policy(
+    objective: float, cycle: float, other_objective: float, other_cycle: float, terms: float
+) -> bool:
     """`terms` is the summed size of the objective's terms. Cycles may differ only if they tie."""
     difference = abs(objective - other_objective)
     if abs(cycle - other_cycle) > 1e-4 * other_cycle:
@@ -67,7 +73,9 @@ def cycle_range(instance: Instance, p: Values) -> tuple[float, float]:
     """The cycles that the limits on cycle and quantity leave. The quantity rises with the cycle."""
     low, high = instance.min_cycle, instance.max_cycle
     for offer in instance.offers:
-        ends = [_cycle_for(type(instance.item), p, q, low, high) for q in (offer.min_quantity, offer.max_quantity)]
+        ends = [
+            _cycle_for(type(instance.item), p, q, low, high) for q in (offer.min_quantity, offer.max_quantity)
+        ]
         low, high = ends
     return low, high
 

@@ -7,11 +7,15 @@ import numpy as np
 
 from ..models.evaluation import evaluate, sign
 from ..models.instance import Instance
-from .solution import SOLVED, Solution, sentences
+from .solution import SOLVED, Solution, relative_gap, sentences
 
 
 def best_offer(solutions: Mapping[str, Solution], measure: str) -> Solution:
-    ranked = dict(sorted(solutions.items(), key=lambda pair: np.nan_to_num(sign(measure) * pair[1].objective, nan=np.inf)))
+    ranked = dict(
+        sorted(
+            solutions.items(), key=lambda pair: np.nan_to_num(sign(measure) * pair[1].objective, nan=np.inf)
+        )
+    )
     best, *rest = ranked.values()
     if all(each.status == "infeasible" for each in ranked.values()):
         reasons = [f"{name!r}: {each.message}" for name, each in ranked.items()]
@@ -20,7 +24,10 @@ def best_offer(solutions: Mapping[str, Solution], measure: str) -> Solution:
     rivals = [each for each in rest if each.status != "infeasible"]
     for rival in rivals:
         if rival.status not in SOLVED or rival.cross_check == "disagrees":
-            best = replace(best, message=sentences(best.message, f"Offer {rival.offer!r} is {rival.status}.", rival.message))
+            best = replace(
+                best,
+                message=sentences(best.message, f"Offer {rival.offer!r} is {rival.status}.", rival.message),
+            )
         if rival.status not in SOLVED:
             best = replace(best, status=rival.status)
         if rival.cross_check == "disagrees":
@@ -31,7 +38,7 @@ def best_offer(solutions: Mapping[str, Solution], measure: str) -> Solution:
     bound = float(sign(measure) * bounds.min())
     statistics = {name: sum(each.statistics[name] for each in ranked.values()) for name in best.statistics}
     statistics["solver_objective"] = best.statistics["solver_objective"]
-    gap = abs(bound - best.objective) / max(abs(best.objective), 1e-300)
+    gap = relative_gap(best.objective, bound)
     return replace(best, offers=ranked, bound=bound, gap=gap, statistics=statistics)
 
 
@@ -39,5 +46,7 @@ def revenues_differ(instance: Instance) -> bool:
     model = type(instance.item)
     times = dict.fromkeys(("cycle_time", *model.free_times), 1.0)
     items = [instance.item_under(offer) for offer in instance.offers]
-    revenues = [evaluate(model, model.resolve(item.to_dict()), times, "profit").breakdown["revenue"] for item in items]
+    revenues = [
+        evaluate(model, model.resolve(item.to_dict()), times, "profit").breakdown["revenue"] for item in items
+    ]
     return not np.allclose(revenues, revenues[0], rtol=1e-9, atol=0, equal_nan=True)

@@ -8,10 +8,11 @@ import pyomo.environ as pyo
 from pyomo import gdp
 
 from ..errors import InputError, shown, warn
+from ..solvers.choices import SolverChoices
 from ..solvers.engines import quietly
 from ..solvers.methods import search
 from ..solvers.reader import Translation
-from ..solvers.settings import Settings, SolverChoices
+from ..solvers.settings import Settings
 from . import remarks
 from .solution import Solution, sentences
 from .summary import summarise
@@ -42,27 +43,39 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     translation = Translation(algebraic)
     built = time.perf_counter()
     found = search(translation.program, settings, convex)
-    solution = replace(summarise(found, translation, settings.method, convex, (began, built)), model=model.name)
+    solution = replace(
+        summarise(found, translation, settings.method, convex, (began, built)), model=model.name
+    )
     if found.best.point is not None:
         translation.load(found.best.point)
         _copy_back(twins)
         if solution.status == "optimal" and (limits := _limit_remarks(model)):
             solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
     elif solution.status == "infeasible":
-        caveat = "" if found.proved or convex else 'On a nonconvex model, only method="global" can prove that.'
+        caveat = (
+            "" if found.proved or convex else 'On a nonconvex model, only method="global" can prove that.'
+        )
         solution = replace(solution, message=sentences("No feasible point was found.", caveat))
     return solution, "" if found.complete else sentences(*found.notes)
 
 
 def _without_logic(model: Any) -> tuple[Any, list[tuple[Any, Any]]]:
     """The model, or a copy with its logical constraints as algebra and each variable paired with its twin."""
-    if next(model.component_data_objects(pyo.LogicalConstraint, active=True, descend_into=_EVERYWHERE), None) is None:
+    if (
+        next(model.component_data_objects(pyo.LogicalConstraint, active=True, descend_into=_EVERYWHERE), None)
+        is None
+    ):
         return model, []
     copy = model.clone()
     kinds = pyo.Var, pyo.BooleanVar
-    twins = list(zip(*[m.component_data_objects(kinds, descend_into=_EVERYWHERE) for m in (model, copy)], strict=True))
+    twins = list(
+        zip(*[m.component_data_objects(kinds, descend_into=_EVERYWHERE) for m in (model, copy)], strict=True)
+    )
     with quietly():
-        for block in [copy, *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=_EVERYWHERE)]:
+        for block in [
+            copy,
+            *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=_EVERYWHERE),
+        ]:
             pyo.TransformationFactory("core.logical_to_linear").apply_to(block)
     return copy, twins
 

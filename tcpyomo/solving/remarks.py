@@ -23,6 +23,11 @@ def limit_remark(upper: bool, low: float, high: float) -> str:
     return f"The best cycle sits on {name} = {value:g} years, and a {other} one may be better."
 
 
+def no_policy(low: float, high: float, *demands: str) -> str:
+    listed = "; ".join([f"a cycle from {low:g} to {high:g} years", "the model's assumptions", *demands])
+    return f"No policy meets all of: {listed}."
+
+
 def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, high: float) -> Value:
     """For each row, a cycle past max_cycle that beats the objective; 0 if none is seen."""
     if model.convex:
@@ -46,10 +51,14 @@ def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[st
                 remarks.append(f"{name} sits on its {side} bound, {bound:g}.")
     model = type(instance.item)
     p = model.resolve(values)
-    moved = model.resolve({name: np.nan if name in instance.decide else value for name, value in values.items()})
+    moved = model.resolve(
+        {name: np.nan if name in instance.decide else value for name, value in values.items()}
+    )
     for rule, other in zip(model.assumptions(p), model.assumptions(moved), strict=False):
         if np.isnan(other.left - other.right) and rule.left >= rule.right * (1 - 10 * _ON_BOUND):
-            remarks.append(f"{rule.left_name} has reached {rule.right_name or rule.right}, which the model sets as its limit.")
+            remarks.append(
+                f"{rule.left_name} has reached {rule.right_name or rule.right}, which the model sets as its limit."
+            )
     if "demand_slope" in values and np.isnan(moved.demand) and p.demand <= _ON_BOUND * p.demand_intercept:
         remarks.append("Demand has fallen to zero: the best policy is not to sell.")
     return remarks
@@ -65,7 +74,11 @@ def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value]
 
     if measure == "profit":
         return ""
-    movers = [name for name, bounds in instance.decide.items() if len({revenue(name, b) for b in np.linspace(*bounds, 3)}) > 1]
+    movers = [
+        name
+        for name, bounds in instance.decide.items()
+        if len({revenue(name, b) for b in np.linspace(*bounds, 3)}) > 1
+    ]
     return cost_alone(" and ".join(movers)) if movers else ""
 
 

@@ -16,11 +16,12 @@ from ..models.evaluation import Evaluation, evaluate, regime_cost_names
 from ..models.instance import Instance, Offer, as_instance
 from ..models.item import Item
 from ..models.parameters import merged
+from ..solvers.choices import SolverChoices
 from ..solvers.enumeration import nearest_assignment, walk
 from ..solvers.methods import search
 from ..solvers.program import Search
 from ..solvers.reader import Translation
-from ..solvers.settings import Settings, SolverChoices
+from ..solvers.settings import Settings
 from . import remarks
 from .cross_check import cross_check, cycle_range
 from .offers import best_offer, revenues_differ
@@ -52,6 +53,10 @@ def solve(
     for alarm in dict.fromkeys(session.alarms):
         warn(alarm)
     return solution
+
+
+def default_formulation(convex: bool, method: str) -> str:
+    return "order_frequency" if convex and method in NEED_CONVEXITY else "cycle_time"
 
 
 class Session:
@@ -87,7 +92,7 @@ class Session:
         began, method = time.perf_counter(), self.settings.method
         convex = type(instance.item).convex and not instance.decide
         needs_convexity = method in NEED_CONVEXITY
-        formulation = self.formulation or ("order_frequency" if convex and needs_convexity else "cycle_time")
+        formulation = self.formulation or default_formulation(convex, method)
         statement = self._statement(instance, formulation, measure)
         translation = Translation(statement.block)
         built = time.perf_counter()
@@ -99,13 +104,17 @@ class Session:
             self.alarms.append(sentences(*found.notes))
         solution = replace(solution, model=instance.item.model, objective_name=measure)
         if found.best.point is None:
-            return replace(solution, message=sentences(solution.message, _why_unsolved(instance, solution.status)))
+            return replace(
+                solution, message=sentences(solution.message, _why_unsolved(instance, solution.status))
+            )
         solution = replace(solution, regimes=_regime_bests(statement, translation, found))
         translation.load(found.best.point)
         return self._policy(solution, instance, statement)
 
     def _statement(self, instance: Instance, formulation: str, measure: str) -> Statement:
-        numbers = merged(instance.item.to_dict(), {name: sum(ends) / 2 for name, ends in instance.decide.items()})
+        numbers = merged(
+            instance.item.to_dict(), {name: sum(ends) / 2 for name, ends in instance.decide.items()}
+        )
         shape = {name: v if isinstance(v, str) or math.isinf(v) else None for name, v in numbers.items()}
         question = instance.decide, instance.offers, instance.min_cycle, instance.max_cycle, measure
         key = type(instance.item), repr((shape, question))
@@ -137,7 +146,9 @@ class Session:
         times = {name: float(pyo.value(block.component(name))) for name in ("cycle_time", *model.free_times)}
         times = {name: min(value, times["cycle_time"]) for name, value in times.items()}
         # On a boundary between smooth pieces, the regime is named as a table names it.
-        found = evaluate(model, model.resolve(values), times, measure, None if model.smooth else _chosen(block))
+        found = evaluate(
+            model, model.resolve(values), times, measure, None if model.smooth else _chosen(block)
+        )
         check = cross_check(instance, measure, values, found)
         status, limit_remarks = _limits(solution.status, instance, values, found, measure)
         alarms = [check.message, remarks.revenue_remark(instance, measure, values, found)]
@@ -181,22 +192,30 @@ def _limits(
 
 
 def _regime_bests(statement: Statement, translation: Translation, found: Search) -> dict[str, Solution]:
-    names = {d.indicator: name for d, name in zip(translation.program.disjunctions[0].disjuncts, statement.block.regimes, strict=True)}
+    names = {
+        d.indicator: name
+        for d, name in zip(
+            translation.program.disjunctions[0].disjuncts, statement.block.regimes, strict=True
+        )
+    }
     bests = {}
     for assignment, outcome in found.tried:
         name = next(name for index, name in names.items() if assignment[index])
-        bests[name] = Solution(status="failed" if outcome.status == "unbounded" else outcome.status, regime=name)
+        bests[name] = Solution(
+            status="failed" if outcome.status == "unbounded" else outcome.status, regime=name
+        )
         if outcome.point is not None:
             translation.load(outcome.point)
             cycle = float(pyo.value(statement.block.cycle_time))
-            bests[name] = replace(bests[name], objective=translation.sense * outcome.objective, cycle_time=cycle)
+            bests[name] = replace(
+                bests[name], objective=translation.sense * outcome.objective, cycle_time=cycle
+            )
     return bests
 
 
 def _why_unsolved(instance: Instance, status: str) -> str:
     if status != "infeasible":
         return ""
-    demands = [f"a cycle from {instance.min_cycle:g} to {instance.max_cycle:g} years", "the model's assumptions"]
-    demands += [f"an order of {o.min_quantity:g} to {o.max_quantity:g} units" for o in instance.offers]
+    demands = [f"an order of {o.min_quantity:g} to {o.max_quantity:g} units" for o in instance.offers]
     demands += [f"{name} from {low:g} to {high:g}" for name, (low, high) in instance.decide.items()]
-    return f"No policy meets all of: {'; '.join(demands)}."
+    return remarks.no_policy(instance.min_cycle, instance.max_cycle, *demands)

@@ -42,7 +42,7 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON: None stands for a number that is not finite."""
-        return _plain(self)
+        return plain(self)
 
     def __repr__(self) -> str:
         return describe(self)
@@ -51,15 +51,21 @@ class Solution:
         return f"<pre>{html.escape(describe(self))}</pre>"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, Solution):
         data = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
         brief = ("status", "objective", "cycle_time")
         data["regimes"] = {name: {key: getattr(s, key) for key in brief} for name, s in value.regimes.items()}
-        return _plain(data)
+        return plain(data)
     if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
+        return {name: plain(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def relative_gap(objective: float, other: float) -> float:
+    return abs(objective - other) / max(abs(objective), 1e-300)
 
 
 def sentences(*parts: str) -> str:

@@ -5,12 +5,14 @@ import time
 
 from ..solvers.program import Search
 from ..solvers.reader import Translation
-from .solution import Solution, sentences
+from .solution import Solution, relative_gap, sentences
 
 NEED_CONVEXITY = ("bigm", "hull", "loa")
 
 
-def summarise(found: Search, translation: Translation, method: str, convex: bool, clock: tuple[float, float]) -> Solution:
+def summarise(
+    found: Search, translation: Translation, method: str, convex: bool, clock: tuple[float, float]
+) -> Solution:
     """`convex` says that the method is exact on this model; `clock` holds when building began and ended."""
     best, program, sense = found.best, translation.program, translation.sense
     proved = best.status == "optimal" and (found.proved or (convex and found.complete))
@@ -18,7 +20,9 @@ def summarise(found: Search, translation: Translation, method: str, convex: bool
     if best.status == "time_limit":
         notes.append("The time limit ran out before the search ended. Raise time_limit.")
     elif method in NEED_CONVEXITY and not convex:
-        notes.append(f"The method {method} has no guarantee on a model that is not known to be convex in this form.")
+        notes.append(
+            f"The method {method} has no guarantee on a model that is not known to be convex in this form."
+        )
     objective = math.nan if best.point is None else sense * best.objective
     bound = sense * best.bound if method == "global" and math.isfinite(best.bound) else math.nan
     return Solution(
@@ -28,7 +32,7 @@ def summarise(found: Search, translation: Translation, method: str, convex: bool
         solver=found.solver,
         message=sentences(*notes),
         bound=bound,
-        gap=abs(objective - bound) / max(abs(objective), 1e-300),
+        gap=relative_gap(objective, bound),
         statistics={
             "build_seconds": clock[1] - clock[0],
             "solve_seconds": time.perf_counter() - clock[1],

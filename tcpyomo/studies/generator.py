@@ -19,7 +19,9 @@ from .coupled import Coupled
 _POOL = 600  # draws from which each regime takes its turn
 
 
-def generate(model: str | type[Item] | None = None, count: int = 20, seed: int = 0, joint: bool = False) -> list[Instance]:
+def generate(
+    model: str | type[Item] | None = None, count: int = 20, seed: int = 0, joint: bool = False
+) -> list[Instance]:
     """`count` instances of a model, or of each of the five, whose optima take the regimes in turn.
 
     With `joint`, each also decides its price against a linear demand curve, for profit.
@@ -47,7 +49,9 @@ def generate_coupled(model: str | type[Item] = "limited_storage", size: int = 5,
     moved = {name: time * np.minimum(factor, 0.9 * MAX_CYCLE / cycles) for name, time in times.items()}
     stock = p.unit_cost * kind.peak_stock(p, evaluate(kind, p, moved, kind.objectives[0]).x)
     limits = {"max_stock_value": 1.01 * stock.sum(), "max_orders": 1.01 * (1 / moved["cycle_time"]).sum()}
-    return Coupled(f"{kind.model}-coupled{size}-{seed}", kind, items, {k: float(v) for k, v in limits.items()})
+    return Coupled(
+        f"{kind.model}-coupled{size}-{seed}", kind, items, {k: float(v) for k, v in limits.items()}
+    )
 
 
 def _optimum(model: type[Item], items: pd.DataFrame) -> tuple[Any, dict[str, np.ndarray]]:
@@ -59,9 +63,13 @@ def _draw_by_regime(model: str | type[Item], count: int, seed: int, similar: boo
     kind = find_model(model)
     for name, value, least in (("count", count, 1), ("seed", seed, 0)):
         if not isinstance(value, numbers.Integral) or value < least:
-            raise InputError(f"{name} = {shown(value)} cannot be used. Give a whole number of at least {least}.")
+            raise InputError(
+                f"{name} = {shown(value)} cannot be used. Give a whole number of at least {least}."
+            )
     if not has_procedure(kind):
-        raise InputError(f"Instances of {kind.model} cannot be generated. Choose one of the package's models.")
+        raise InputError(
+            f"Instances of {kind.model} cannot be generated. Choose one of the package's models."
+        )
     drawn = _draw(np.random.default_rng(seed), max(_POOL, 2 * count), similar)
     pool = pd.DataFrame({name: values for name, values in drawn.items() if name in kind.parameters})
     p, times = _optimum(kind, pool)

@@ -36,7 +36,9 @@ def rows(p: Values, index: Value) -> Values:
     return Values(**{name: value[index] if np.ndim(value) else value for name, value in vars(p).items()})
 
 
-def root(function: Callable[[np.ndarray, np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> Value:
+def root(
+    function: Callable[[np.ndarray, np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
+) -> Value:
     """For each bracket, the zero of function(x, bracket numbers), which changes sign in it."""
     from scipy.optimize.elementwise import find_root  # slow to import, and closed forms do without it
 

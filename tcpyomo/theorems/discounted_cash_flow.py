@@ -21,11 +21,19 @@ def _moment(rate: Value, time: Value) -> Value:
 
 def _coefficients(p: Values, stock_price: Value) -> Values:
     """T² dZ/dT / α = constant − weight × moment(T) − curve × T², with one constant and weight per case."""
-    M, N, r, beta, h = p.supplier_credit, p.customer_credit, p.discount_rate, p.stock_sensitivity, p.holding_cost
+    M, N, r, beta, h = (
+        p.supplier_credit,
+        p.customer_credit,
+        p.discount_rate,
+        p.stock_sensitivity,
+        p.holding_cost,
+    )
     earned, charged = p.price * p.interest_earned, p.unit_cost * p.interest_charged
     margin = p.price * np.exp(-r * N) + earned * credit_deposit_time(p) - p.unit_cost
     base, rise = credit_period_stock(p)
-    constant = p.order_cost / p.demand + margin * beta * _moment(-beta, N) + h * (base - N * rise + _moment(r, N))
+    constant = (
+        p.order_cost / p.demand + margin * beta * _moment(-beta, N) + h * (base - N * rise + _moment(r, N))
+    )
     return Values(
         rate=r,
         curve=stock_price * np.exp(beta * N),
@@ -68,7 +76,13 @@ def second_order_cycle(p: Values, late: np.ndarray, as_printed: bool) -> np.ndar
 
     As printed, (24) has the wrong sign on the carrying cost. Equation (23) is expanded afresh from (21).
     """
-    M, N, r, beta, h = p.supplier_credit, p.customer_credit, p.discount_rate, p.stock_sensitivity, p.holding_cost
+    M, N, r, beta, h = (
+        p.supplier_credit,
+        p.customer_credit,
+        p.discount_rate,
+        p.stock_sensitivity,
+        p.holding_cost,
+    )
     earned, charged = p.price * p.interest_earned, p.unit_cost * p.interest_charged
     B = beta * N**2 * (1 + beta * N) / 2
     paid = p.price * (1 - r * N + (r * N) ** 2 / 2) + earned * (N - M) * (r * (N + M) / 2 - 1)

@@ -1,0 +1,170 @@
+"""The command's arguments. This module imports nothing heavy, so that help is instant."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..solvers.choices import METHODS, ROLES
+
+PLOTS = ("objective", "stock", "sweep", "tornado", "regimes")
+_INSTANCE = "an instance file (TOML or JSON), or the name of a bundled one"
+_FORMULATIONS = "cycle_time or order_frequency"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)  # an abbreviation would break when a flag is added
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See `{self.prog} --help`.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="tcpyomo", description="Inventory decisions under two-level trade credit.")
+    top.add_argument("--version", action="version", version=f"tcpyomo {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *groups: Any) -> Any:
+        made = commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
+        for group in groups:
+            group(made)
+        return made
+
+    solve = command(
+        "solve", "solve an instance, or each row of a table", _question, _table, _solver, _runner, _result
+    )
+    solve.add_argument("file", nargs="?", help=f"{_INSTANCE}; or a table (CSV, TSV or xlsx)")
+    solve.add_argument(
+        "--cross-check", type=int, default=0, metavar="ROWS", help="check so many rows through Pyomo"
+    )
+
+    sweep = command(
+        "sweep",
+        "solve over a grid, or change one parameter at a time",
+        _question,
+        _sweep,
+        _solver,
+        _runner,
+        _result,
+    )
+    sweep.add_argument("file", help=_INSTANCE)
+
+    plot = command("plot", "draw an instance or a sweep", _question, _sweep, _solver, _runner)
+    plot.add_argument("file", help=_INSTANCE)
+    plot.add_argument(
+        "--kind", choices=PLOTS, help="default: objective, or what suits --grid or --one-at-a-time"
+    )
+    plot.add_argument("--y", default="objective", metavar="COLUMN", help="what a sweep or tornado shows")
+    plot.add_argument("-o", "--output", required=True, help="a picture: .png, .svg or .pdf")
+
+    compare = command("compare", "run methods against instances with known optima", _roles, _runner)
+    compare.add_argument(
+        "files", nargs="*", help="instances; by default the bundled ones, unless some are generated"
+    )
+    compare.add_argument("--methods", nargs="+", default=METHODS, help=f"default: {' '.join(METHODS)}")
+    compare.add_argument("--formulations", nargs="+", help=f"{_FORMULATIONS}; default: each method's own")
+    compare.add_argument("--bundled", action="store_true", help="include the bundled instances")
+    compare.add_argument(
+        "--generate", type=int, metavar="COUNT", help="add generated instances of each model"
+    )
+    compare.add_argument("--joint", type=int, metavar="COUNT", help="add instances that decide the price too")
+    compare.add_argument(
+        "--coupled", type=int, nargs="+", default=[], metavar="SIZE", help="add items under shared limits"
+    )
+    compare.add_argument("--model", action="append", help="generate for this model only; may be repeated")
+    compare.add_argument("--seed", type=int, default=0)
+    compare.add_argument("--profile", metavar="PICTURE", help="draw the performance profile")
+    compare.add_argument("-o", "--output", help="a CSV file for every row; a study resumes from it")
+
+    reproduce = command("reproduce", "recompute the papers' printed numbers", _result)
+    reproduce.add_argument("paper", nargs="?", help="a model's name or its first author; default: all")
+    reproduce.add_argument("--method", help="solve through Pyomo with this method")
+
+    export = command("export", "write a transformed model as NL, GAMS or BARON", _question)
+    export.add_argument("file", help=_INSTANCE)
+    export.add_argument("--method", default="bigm", help="bigm (the default) or hull")
+    export.add_argument("--formulation", default="cycle_time", help=_FORMULATIONS)
+    export.add_argument("-o", "--output", required=True, help=".nl, .gms or .bar")
+
+    portfolio = command("portfolio", "solve a table of items under shared limits", _item, _table, _result)
+    portfolio.add_argument("file", help="a table (CSV, TSV or xlsx), or the name of a bundled one")
+    portfolio.add_argument(
+        "--max-stock-value", metavar="MONEY", help="limit on the sum of unit_cost x peak stock"
+    )
+    portfolio.add_argument(
+        "--max-space", metavar="SPACE", help="limit on the sum of the column space x peak stock"
+    )
+    portfolio.add_argument("--max-orders", metavar="COUNT", help="limit on orders a year")
+    portfolio.add_argument(
+        "--cycles", nargs="+", metavar="TIME", help="the cycles allowed, such as 1w 2w 4w 8w"
+    )
+    _roles(portfolio, ("mip_solver",))
+
+    command("models", "list each model's parameters").add_argument("model", nargs="?")
+    command("instances", "list the bundled instances")
+    command("solvers", "show the solvers that were found, and how to get the rest")
+    return top
+
+
+def _item(command: Any) -> None:
+    command.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter; may be repeated"
+    )
+    command.add_argument("--objective", help="cost or profit")
+    command.add_argument("--min-cycle", metavar="TIME", help="default: 1e-6 years")
+    command.add_argument("--max-cycle", metavar="TIME", help="default: 10 years")
+    command.add_argument("--encoding", help="of a file that is neither UTF-8 nor UTF-16; default: cp1252")
+
+
+def _question(command: Any) -> None:
+    _item(command)
+    command.add_argument(
+        "--decide", action="append", default=[], metavar="NAME=LOW:HIGH", help="choose a parameter too"
+    )
+
+
+def _table(command: Any) -> None:
+    command.add_argument("--model", help="the model of a table's rows")
+    command.add_argument("--sheet", help="of a workbook")
+    command.add_argument("--decimal", metavar="MARK", help="the decimal mark, where a table does not show it")
+
+
+def _sweep(command: Any) -> None:
+    values = "values as 50,100,150, or as FROM:TO:COUNT; may be repeated"
+    command.add_argument("--grid", action="append", default=[], metavar="NAME=VALUES", help=values)
+    command.add_argument(
+        "--one-at-a-time", nargs="*", metavar="NAME", help="change these parameters singly; default: all"
+    )
+    command.add_argument("--percent", nargs="+", help="the changes; default: -50 -25 0 25 50")
+
+
+def _solver(command: Any) -> None:
+    command.add_argument("--method", help=", ".join(METHODS))
+    command.add_argument("--formulation", help=_FORMULATIONS)
+    command.add_argument(
+        "--tee", action="store_true", default=None, help="show the solvers' logs on standard error"
+    )
+    _roles(command)
+
+
+def _roles(command: Any, roles: tuple[str, ...] = ROLES) -> None:
+    for role in roles:
+        ipopts = "; or idaes, path or embedded" * (role == "nlp_solver")
+        command.add_argument(
+            f"--{role.replace('_', '-')}", metavar="NAME", help=f"a solver that Pyomo knows{ipopts}"
+        )
+    command.add_argument(
+        "--option", action="append", default=[], metavar="ROLE.NAME=VALUE", help="a solver's own option"
+    )
+    command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve; default: 60")
+
+
+def _runner(command: Any) -> None:
+    command.add_argument(
+        "--workers", type=int, help="processes for work through Pyomo; default: all cores if it is long"
+    )
+
+
+def _result(command: Any) -> None:
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+    command.add_argument("-o", "--output", help="a table: .csv, .tsv or .xlsx")

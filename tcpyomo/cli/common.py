@@ -1,0 +1,111 @@
+"""Turning arguments into the library's keywords, and results into output."""
+
+import contextlib
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import InputError
+from ..files.instances import instance_from, locate, read_document
+from ..models.instance import Instance
+from ..solvers.choices import ROLES
+from ..solving.solution import SOLVED, plain
+
+
+def pairs(flag: str, texts: Iterable[str], example: str) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{flag} {text!r} needs a name and a value. Write it like {flag} {example}.")
+        found[name] = value
+    return found
+
+
+def split_list(texts: Iterable[str]) -> list[str]:
+    """Values given apart, or joined by commas."""
+    return [part.strip() for text in texts for part in text.split(",")]
+
+
+def changes(arguments: Namespace) -> dict[str, str]:
+    return pairs("--set", arguments.set, "demand=3000")
+
+
+def decisions(arguments: Namespace) -> dict[str, list[str]]:
+    texts = pairs("--decide", arguments.decide, "price=60:200")
+    return {name: text.split(":" if ":" in text else ",") for name, text in texts.items()}
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def instance_of(arguments: Namespace) -> Instance:
+    """The instance in the file, with what the flags say taking the place of its own."""
+    path = locate(arguments.file) if arguments.file else None
+    document = read_document(path, arguments.encoding) if path else {}
+    document |= given(arguments, "model", "objective", "min_cycle", "max_cycle")
+    if both := decisions(arguments).keys() & changes(arguments).keys():
+        raise InputError(f"{both.pop()} is given by both --set and --decide. Drop one.")
+    if isinstance(document.setdefault("decide", {}), dict):
+        document["decide"] |= decisions(arguments)
+    return instance_from(document, changes(arguments), path.stem if path else "")
+
+
+def solver_choices(arguments: Namespace) -> dict[str, Any]:
+    options: dict[str, dict[str, Any]] = {}
+    for key, text in pairs("--option", arguments.option, "nlp_solver.tol=1e-8").items():
+        role, dot, name = key.partition(".")
+        if not dot:
+            raise InputError(
+                f"--option {key} names no solver. Write it like --option nlp_solver.{key}={text}."
+            )
+        options.setdefault(role.replace("-", "_"), {})[name] = text
+        with contextlib.suppress(ValueError):
+            options[role.replace("-", "_")][name] = json.loads(text)
+    return given(arguments, "method", "formulation", "time_limit", "tee", *ROLES) | (
+        {"options": options} if options else {}
+    )
+
+
+def logs_to_stderr() -> Any:
+    """Standard output holds the result alone."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
+def as_json(data: Any) -> str:
+    return json.dumps(plain(data), indent=2, default=str, allow_nan=False)
+
+
+def check_table_output(arguments: Namespace) -> None:
+    if arguments.output:
+        from ..files import tables
+
+        tables.check_table_output(
+            arguments.output, *[locate(each) for each in given(arguments, "file").values()]
+        )
+
+
+def deliver(table: Any, arguments: Namespace, text: str | None = None) -> None:
+    """Write the table where it was asked for. With no place named, print the text, or else the table as CSV."""
+    from ..files.tables import write_table
+
+    if arguments.output:
+        write_table(table, arguments.output)
+        print(f"Wrote {len(table):,} rows to {arguments.output}.", file=sys.stderr)
+    if arguments.json:
+        print(as_json({"rows": table.to_dict("records")}))
+    elif not arguments.output:
+        print(table.to_csv(index=False, lineterminator="\n") if text is None else text + "\n", end="")
+
+
+def table_status(table: Any) -> int:
+    """The exit status, with the rows that spoil it on standard error."""
+    bad = table[~table["status"].isin(SOLVED) | (table["cross_check"] == "disagrees")]
+    if len(bad):
+        print(f"{len(bad):,} of {len(table):,} rows are not solved or not confirmed:", file=sys.stderr)
+        for row, status, message in bad[["status", "message"]].head(5).itertuples():
+            print(f"  row {row}: {status}. {message}", file=sys.stderr)
+    return int(len(bad) > 0)

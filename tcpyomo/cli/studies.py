@@ -1,0 +1,137 @@
+"""The commands `sweep`, `plot`, `compare` and `reproduce`."""
+
+import importlib.util
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import tcpyomo as tc
+
+from ..errors import InputError, install_command, require_known
+from ..files.disk import check_output, replacing
+from ..files.instances import bundled, locate
+from ..models import PAPERS
+from ..models.instance import Instance
+from . import common
+
+_PICTURES = (".png", ".svg", ".pdf")
+_MAX_STEPS = 1_000_000
+
+
+def _sweep_settings(arguments: Namespace, instance: Instance) -> dict[str, Any]:
+    settings = common.solver_choices(arguments) | common.given(arguments, "workers")
+    for name, text in common.pairs("--grid", arguments.grid, "price=50,100,150").items():
+        require_known(f"{instance.item.model} parameter", name, instance.item.parameters)
+        settings[name] = _steps(name, text, instance) if ":" in text else text.split(",")
+    if arguments.one_at_a_time is not None or arguments.percent:
+        settings["one_at_a_time"] = common.split_list(arguments.one_at_a_time or []) or True
+        settings["percent"] = arguments.percent and common.split_list(arguments.percent)
+    if bool(arguments.grid) == ("one_at_a_time" in settings):
+        raise InputError("Give either --grid NAME=VALUES or --one-at-a-time.")
+    return settings
+
+
+def _steps(name: str, text: str, instance: Instance) -> np.ndarray:
+    *ends, count = text.split(":")
+    if (
+        len(ends) != 2
+        or not count.isdecimal()
+        or int(count) > _MAX_STEPS
+        or instance.item.parameters[name].choices
+    ):
+        raise InputError(f"--grid {name}={text} is not a range. Write FROM:TO:COUNT, such as 50:150:11.")
+    low, high = (float(instance.item.parameters[name].read(name, end)) for end in ends)
+    return np.linspace(low, high, int(count))
+
+
+def _text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, na_rep="", float_format="{:.7g}".format)
+
+
+def sweep(arguments: Namespace) -> int:
+    common.check_table_output(arguments)
+    instance = common.instance_of(arguments)
+    with common.logs_to_stderr():
+        table = tc.sweep(instance, **_sweep_settings(arguments, instance))
+    shown = [
+        *table.columns[: table.columns.get_loc("regime") + 1],
+        *instance.decide,
+        *["offer"] * ("offer" in table),
+    ]
+    common.deliver(table, arguments, _text(table[[name for name in shown if name in table]]))
+    table.index += 1
+    return common.table_status(table)
+
+
+def _new_axes(path: str, *inputs: Any) -> Any:
+    if check_output(path, *inputs).suffix.lower() not in _PICTURES:
+        raise InputError(f"The picture {path} has an unknown ending. Use .png, .svg or .pdf.")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError(f"Plots need matplotlib. Install it: {install_command('plot')}")
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(9, 4.5), layout="constrained").subplots()
+
+
+def _save(ax: Any, path: str) -> None:
+    with replacing(path) as temporary:
+        ax.figure.savefig(temporary, dpi=110)
+    print(f"Wrote {path}.")
+
+
+def plot(arguments: Namespace) -> int:
+    ax, instance = _new_axes(arguments.output, locate(arguments.file)), common.instance_of(arguments)
+    singly = arguments.one_at_a_time is not None or arguments.percent
+    kind = arguments.kind or ("sweep" if arguments.grid else "tornado" if singly else "objective")
+    if kind in ("objective", "stock"):
+        getattr(tc, f"plot_{kind}")(instance, tc.solve(instance, **common.solver_choices(arguments)), ax=ax)
+    elif kind == "regimes":
+        tc.plot_regimes(instance, ax=ax, **_sweep_settings(arguments, instance))
+    else:
+        arguments.one_at_a_time = arguments.one_at_a_time or (None if arguments.grid else [])
+        getattr(tc, f"plot_{kind}")(
+            tc.sweep(instance, **_sweep_settings(arguments, instance)), arguments.y, ax=ax
+        )
+    _save(ax, arguments.output)
+    return 0
+
+
+def compare(arguments: Namespace) -> int:
+    ax = arguments.profile and _new_axes(arguments.profile)
+    instances: list[Any] = list(arguments.files)
+    for model in arguments.model or PAPERS:
+        for count, joint in ((arguments.generate, False), (arguments.joint, True)):
+            instances += [] if count is None else tc.generate(model, count, arguments.seed, joint)
+        instances += [tc.generate_coupled(model, size, arguments.seed) for size in arguments.coupled]
+    if arguments.bundled or not instances:
+        instances = [path for path in bundled().values() if path.suffix == ".toml"] + instances
+    names = (
+        common.split_list(arguments.methods),
+        arguments.formulations and common.split_list(arguments.formulations),
+    )
+    settings = common.solver_choices(arguments) | common.given(arguments, "output", "workers")
+    results = tc.compare(instances, *names, **settings)
+    summary = tc.summarise_comparison(
+        results, ["method", "formulation"] if arguments.formulations else "method"
+    )
+    print(summary.to_string(index=False, na_rep="", float_format="{:.2g}".format))
+    troubled = results[~results["verdict"].isin(["correct", "corrected", "unchecked"])]
+    for row in troubled.head(10).itertuples():
+        print(f"{row.instance}, {row.method}: {row.verdict} ({row.status}). {row.message}")
+    if ax:
+        _save(tc.plot_profile(results, ax=ax), arguments.profile)
+    return int(len(troubled) > 0)
+
+
+def reproduce(arguments: Namespace) -> int:
+    common.check_table_output(arguments)
+    table = tc.reproduce(arguments.paper, method=arguments.method)
+    parts = [
+        f"{paper}\n{_text(rows.drop(columns='paper').dropna(axis=1, how='all'))}"
+        for paper, rows in table.groupby("paper", sort=False)
+    ]
+    counts = pd.crosstab(table["paper"], table["verdict"]).reindex(table["paper"].unique()).reset_index()
+    common.deliver(table, arguments, "\n\n".join([*parts, _text(counts.rename_axis(columns=None))]))
+    return 0

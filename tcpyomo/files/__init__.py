@@ -1,0 +1,1 @@
+"""Instance files, table files and exported models."""

@@ -1,0 +1,110 @@
+"""Reading files within a size limit, decoding them, and writing without ever leaving half a file."""
+
+import codecs
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError, shown, warn
+
+PathLike = str | os.PathLike[str]
+MEGABYTE = 2**20
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    **dict.fromkeys([codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE], "utf-32"),
+    **dict.fromkeys([codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE], "utf-16"),
+}
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{shown(path)} is not a path. Give the name of a file.")
+    return Path(os.path.expanduser(path))
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            # A pipe has no size, so the read itself is limited too.
+            too_large = os.fstat(file.fileno()).st_size > megabytes * MEGABYTE
+            data = b"" if too_large else file.read(megabytes * MEGABYTE + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if too_large or len(data) > megabytes * MEGABYTE:
+        raise InputError(f"{path} is larger than the limit of {megabytes} MB. Split it, or check the path.")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None) -> str:
+    """The text, with plain line ends. Without a mark or a given encoding, what is not UTF-8 is Windows-1252."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(data[:2000])
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding = {encoding!r} is unknown. Give one such as cp1250 or utf-16.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(
+                f"{path} is not valid {encoding}. Save it as UTF-8, or name its encoding."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn(
+                f"{path} is not UTF-8, and is read as Windows-1252. If letters look wrong, name its --encoding."
+            )
+    text = (
+        text.replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .lstrip("\ufeff")
+        .rstrip("\x1a\0")
+    )
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as CSV, xlsx, TOML or JSON.")
+    return text
+
+
+def _unmarked_utf16(sample: bytes) -> str | None:
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    return (
+        None
+        if abs(even - odd) < len(sample) / 4 or not sample
+        else "utf-16-be"
+        if even > odd
+        else "utf-16-le"
+    )
+
+
+def check_output(path: PathLike, *inputs: PathLike) -> Path:
+    """Refuse, before any work is done, an output that cannot be written or that is one of the inputs."""
+    output = as_path(path)
+    if os.path.isdir(output) or not os.path.isdir(output.parent):
+        raise InputError(f"Cannot write {output}: give the name of a file in a folder that exists.")
+    if os.path.exists(output) and any(os.path.exists(each) and output.samefile(each) for each in inputs):
+        raise InputError(f"The output {output} is the input file. Give another name.")
+    return output
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` only if the block ends without an error."""
+    target = check_output(path)
+    if os.path.exists(target) and not target.is_file():  # a device or a pipe must not be replaced
+        yield target
+        return
+    target = target.resolve()
+    temporary = target.with_name(f".{secrets.token_hex(6)}{as_path(path).suffix}")
+    try:
+        yield temporary
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Close it, or give another path.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()

@@ -1,0 +1,35 @@
+"""Writing a transformed model for other programs, through Pyomo's writers."""
+
+import contextlib
+from typing import Any
+
+from ..errors import InputError, require_known
+from ..formulation import state_model
+from ..models.instance import Instance, as_instance
+from ..models.item import Item
+from ..solvers.engines import quietly
+from ..solvers.transformations import transform
+from .disk import PathLike, as_path, replacing
+
+FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
+
+
+def export(
+    item: Item | Instance, path: PathLike, *, method: str = "bigm", formulation: str = "cycle_time"
+) -> None:
+    """Write the "bigm" or "hull" form as NL (.nl, with names in .row and .col), GAMS (.gms) or BARON (.bar)."""
+    require_known("method for export", method, ("bigm", "hull"))
+    target, instance = as_path(path), as_instance(item)
+    if target.suffix.lower() not in FORMATS:
+        raise InputError(f"The output {target} has an unknown ending. Use .nl, .gms or .bar.")
+    model = state_model(instance, formulation, instance.measure, mutable=False).block
+    transform(model, method)
+    options: dict[str, Any] = {"symbolic_solver_labels": True}
+    with quietly(), contextlib.ExitStack() as stack:
+        temporary = stack.enter_context(replacing(target))
+        names = [".row", ".col"] if FORMATS[target.suffix.lower()] == "nl" else []
+        for ending in names:
+            stack.callback(temporary.with_suffix(ending).unlink, missing_ok=True)
+        model.write(str(temporary), format=FORMATS[target.suffix.lower()], io_options=options)
+        for ending in names:
+            temporary.with_suffix(ending).replace(target.with_suffix(ending))

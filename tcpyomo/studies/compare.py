@@ -1,0 +1,230 @@
+"""Running methods against instances, and judging each answer against the known optimum."""
+
+import hashlib
+import importlib.metadata
+import math
+import os
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from .. import __version__
+from ..errors import InputError, require_known
+from ..files.disk import PathLike
+from ..files.instances import load
+from ..formulation.times import FORMULATIONS
+from ..models.evaluation import sign
+from ..models.instance import Instance, as_instance
+from ..models.item import Item
+from ..solvers.choices import METHODS, ROLES, SolverChoices
+from ..solvers.methods import TOLERANCE
+from ..solvers.settings import Settings
+from ..solving.parallel import Runner, crash_message
+from ..solving.parent import solve_quietly
+from ..solving.portfolio_model import build_portfolio
+from ..solving.single import Session, default_formulation
+from ..solving.solution import SOLVED, Solution, relative_gap
+from .coupled import Coupled
+from .journal import COLUMNS, Journal
+from .known_optimum import known_optimum
+
+RIGHT = ("correct", "corrected")
+Subject = Instance | Coupled
+
+
+def compare(
+    instances: Iterable[Any] | Mapping[str, Any],
+    methods: Iterable[str] = METHODS,
+    formulations: Iterable[str] | None = None,
+    *,
+    output: PathLike | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **solver: Unpack[SolverChoices],
+) -> pd.DataFrame:
+    """A row for each instance, method and formulation (by default, the method's own).
+
+    An instance is an item, an Instance, a file, a bundled name or the result of `generate_coupled`.
+    Rows are added to the CSV file `output` as they finish, and those already in it are not run again.
+    """
+    methods = _names("method", methods, METHODS)
+    forms = [None] if formulations is None else _names("formulation", formulations, FORMULATIONS)
+    for name in solver:
+        require_known(
+            "solver setting", name, [each for each in SolverChoices.__annotations__ if each != "method"]
+        )
+    Settings.of(
+        **{name: value for name, value in solver.items() if name not in ROLES}
+    )  # refuse bad ones early
+    runs = [
+        Run(subject, method, form or default_formulation(_is_convex(subject), method), dict(solver))
+        for subject in _subjects(instances)
+        for method in methods
+        for form in forms
+    ]
+    runner, journal = Runner(executor, workers, progress), Journal(output)
+    pending = [run for run in runs if run.key not in journal.rows]
+    portable = not any(solver.get(role) for role in ROLES)
+    for place, result in runner.run(_execute, pending, portable):
+        crashed = isinstance(result, BaseException)
+        journal.add(
+            pending[place].row(Solution(status="failed", message=crash_message(result)))
+            if crashed
+            else result
+        )
+    _judge_by_best_found([journal.rows[run.key] for run in runs])
+    journal.rewrite()
+    return journal.frame([run.key for run in runs])
+
+
+def _names(kind: str, chosen: Iterable[str], known: Iterable[str]) -> list[Any]:
+    names = [chosen] if isinstance(chosen, str) else list(chosen)
+    for name in names:
+        require_known(kind, name, known)
+    return list(dict.fromkeys(names))
+
+
+def _subjects(instances: Any) -> list[Subject]:
+    single = isinstance(instances, str | os.PathLike | Item | Instance | Coupled) or not isinstance(
+        instances, Iterable
+    )
+    pairs = (
+        instances.items()
+        if isinstance(instances, Mapping)
+        else [("", each) for each in ([instances] if single else instances)]
+    )
+    subjects: dict[str, Subject] = {}
+    for place, (label, each) in enumerate(pairs):
+        subject = (
+            each
+            if isinstance(each, Coupled)
+            else load(each)
+            if isinstance(each, str | os.PathLike)
+            else as_instance(each)
+        )
+        name = str(label) or subject.name or f"{_model(subject).model}-{place}"
+        name += f"-{place}" * (name in subjects)
+        subjects[name] = (
+            subject._replace(name=name) if isinstance(subject, Coupled) else replace(subject, name=name)
+        )
+    if not subjects:
+        raise InputError("There are no instances to compare. Give some, or make them with tc.generate().")
+    return list(subjects.values())
+
+
+def _model(subject: Subject) -> type[Item]:
+    return subject.model if isinstance(subject, Coupled) else type(subject.item)
+
+
+def _is_convex(subject: Subject) -> bool:
+    model = _model(subject)
+    # Stock that is itself a decision makes a limit on stock nonconvex in order frequency.
+    return model.convex and not (model.free_times if isinstance(subject, Coupled) else subject.decide)
+
+
+@dataclass
+class Run:
+    subject: Subject
+    method: str
+    formulation: str
+    solver: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        """The key changes with anything that could change the result, so a changed study never reuses a row."""
+        subject = self.subject
+        content = subject._replace(items=subject.items.to_csv()) if isinstance(subject, Coupled) else subject
+        choices = {
+            n: getattr(v, "name", v) for n, v in sorted(self.solver.items()) if v is not None and n != "tee"
+        }
+        self.key = hashlib.sha256(
+            repr((content, self.method, self.formulation, choices)).encode()
+        ).hexdigest()[:16]
+
+    def solve(self) -> Solution:
+        settings, subject = Settings.of(method=self.method, **self.solver), self.subject
+        if isinstance(subject, Instance):
+            return Session(settings, self.formulation).solve(subject)
+        began = time.perf_counter()
+        model = build_portfolio(subject.items, subject.model, formulation=self.formulation, **subject.limits)  # type: ignore[arg-type]
+        built = time.perf_counter() - began
+        solution, _ = solve_quietly(
+            model, settings, _is_convex(subject) and self.formulation == "order_frequency"
+        )
+        return replace(
+            solution,
+            statistics={**solution.statistics, "build_seconds": built + solution.statistics["build_seconds"]},
+        )
+
+    def row(self, solution: Solution, known: float = math.nan, reference: str = "") -> dict[str, Any]:
+        model = _model(self.subject)
+        row = {name: solution.statistics.get(name, getattr(solution, name, math.nan)) for name in COLUMNS}
+        row |= {
+            "instance": self.subject.name,
+            "model": model.model,
+            "method": self.method,
+            "formulation": self.formulation,
+        }
+        row |= {"sense": sign(getattr(self.subject, "objective", model.objectives[0])), "run": self.key}
+        row |= {"versions": f"tcpyomo {__version__}, Pyomo {importlib.metadata.version('pyomo')}"}
+        return row | {"message": " ".join(solution.message.split())} | _judgement(row, known, reference)
+
+
+def _execute(run: Run) -> dict[str, Any]:
+    return run.row(run.solve(), *known_optimum(run.subject))
+
+
+def _judgement(row: Mapping[str, Any], known: float, reference: str) -> dict[str, Any]:
+    error = relative_gap(known, row["objective"])
+    if row["status"] not in SOLVED:
+        verdict = "unsolved"
+    elif math.isnan(known):
+        verdict = "unchecked"
+    elif error <= TOLERANCE:
+        verdict = "corrected" if relative_gap(known, row["solver_objective"]) > TOLERANCE else "correct"
+    elif row["sense"] * row["objective"] < row["sense"] * known:
+        verdict = "beats_reference"
+    else:
+        verdict = "wrong_global" if row["guarantee"] == "global" else "wrong"
+    return {"known_objective": known, "reference": reference, "error": error, "verdict": verdict}
+
+
+def _judge_by_best_found(rows: list[dict[str, Any]]) -> None:
+    """Where no optimum is known, the methods still check one another: every point was verified."""
+    unknown: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        if row["reference"] in ("", "best_found") and not math.isnan(row["objective"]):
+            unknown.setdefault(row["instance"], []).append(row)
+    for rivals in [each for each in unknown.values() if len(each) > 1]:
+        best = min(rivals, key=lambda row: row["sense"] * row["objective"])["objective"]
+        for row in rivals:
+            row |= _judgement(row, best, "best_found")
+
+
+def summarise_comparison(
+    results: pd.DataFrame, by: str | Iterable[str] = ("method", "formulation")
+) -> pd.DataFrame:
+    """For each group of a comparison's rows: how many ended how, the worst error, and the median time."""
+    keys = [by] if isinstance(by, str) else list(by)
+    for name in [*keys, "verdict"]:
+        require_known("column of a comparison", name, results.columns)
+    verdict = results["verdict"]
+    marks = results[keys].assign(
+        runs=1,
+        correct=verdict.isin(RIGHT),
+        corrected=verdict == "corrected",
+        wrong=verdict.isin(["wrong", "wrong_global"]),
+        unsolved=verdict == "unsolved",
+        proved=results["guarantee"] == "global",
+        worst_error=results["error"].where(verdict != "unsolved"),
+        median_seconds=results["build_seconds"] + results["solve_seconds"],
+    )
+    totals = dict.fromkeys(marks.columns[len(keys) :], "sum") | {
+        "worst_error": "max",
+        "median_seconds": "median",
+    }
+    return marks.groupby(keys, sort=False).agg(totals).reset_index()
