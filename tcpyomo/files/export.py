@@ -23,6 +23,7 @@ def export(
     if target.suffix.lower() not in FORMATS:
         raise InputError(f"The output {target} has an unknown ending. Use .nl, .gms or .bar.")
     model = state_model(instance, formulation, instance.measure, mutable=False).block
+    model.del_component("nonlinear_hint")
     transform(model, method)
     options: dict[str, Any] = {"symbolic_solver_labels": True}
     with quietly(), contextlib.ExitStack() as stack:

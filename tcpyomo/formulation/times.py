@@ -28,6 +28,10 @@ class Times:
         else:
             block.cycle_time = pyo.Var(bounds=(low, high))
             block.order_frequency = pyo.Expression(expr=1 / block.cycle_time)
+        # GDPopt hands a subproblem whose constraints are all linear to its MILP solver, whatever the objective.
+        reciprocal, top = (block.cycle_time, high) if self.in_frequency else (block.order_frequency, 1 / low)
+        block.nonlinear_hint = pyo.Constraint(expr=reciprocal / top <= 2)
+        block.nonlinear_hint.redundant = True
         block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
         self.x = Values(cycle_time=block.cycle_time)
 

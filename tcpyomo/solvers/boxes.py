@@ -13,24 +13,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .graph import Graph, Term, reachable
+from .graph import Graph, Term
 from .presolve import Reduced
 from .program import Outcome, Program, Row
 from .scaling import is_feasible
 from .settings import Settings
-from .taylor import KINDS, Enclosure, enclose
+from .taylor import Enclosure, enclose, excluded
 
-_FEW = 6
 _NARROWEST = 1e-9
 Minimiser = Callable[
     [Program, float, float], Outcome
 ]  # of a program, an absolute gap, and a bound that is enough
-
-
-def suits(program: Program) -> bool:
-    nodes = reachable([program.objective, *[row.body for row in program.rows]])
-    bounded = np.isfinite(program.upper - program.lower).all()
-    return bool(0 < len(program.start) <= _FEW and bounded and all(node.kind in KINDS for node in nodes))
 
 
 def bound_by_boxes(
@@ -67,7 +60,7 @@ def _bound(
 ) -> tuple[float, np.ndarray | None]:
     """A lower bound on the box, and a promising point."""
     objective, *bodies = enclosures
-    if any(body.low > row.high or body.high < row.low for row, body in zip(box.rows, bodies, strict=True)):
+    if excluded(box.rows, bodies):
         return math.inf, None
     if objective.low >= enough:
         return float(objective.low), None

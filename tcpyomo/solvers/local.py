@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from .engines import Engine
+from .graph import is_linear
 from .presolve import presolve
-from .program import Outcome, Program
-from .scaling import Scales, is_feasible, measure, rescale
+from .program import Outcome, Program, Row
+from .scaling import FEASIBLE, Scales, is_feasible, measure, rescale, violations
 from .settings import Settings
 from .starts import choose_starts
+from .taylor import can_enclose, enclose, excluded
 
 _RESCALINGS = 5
 # Ipopt stops like this when it cannot move within the precision of a float.
@@ -24,25 +26,63 @@ def solve_continuous(program: Program, settings: Settings, starts: int, grace: f
     `grace` is the least time allowed, in seconds, for checking a point after the clock has run out.
     """
     reduced = presolve(program)
-    if reduced is None:
+    if reduced is None or _is_empty(reduced.program):
         return Outcome("infeasible", bound=math.inf)
-    small, engine = reduced.program, settings.engine("nlp_solver")
-    if not len(small.start):
-        value = small.value(small.start)
-        best = (
-            Outcome("optimal", small.start, value, value) if math.isfinite(value) else Outcome("infeasible")
-        )
+    small = reduced.program
+    if len(small.start):
+        best = _solve_from_starts(small, settings, starts, grace)
+    elif math.isfinite(value := small.value(small.start)):
+        best = Outcome("optimal", small.start, value, value)
     else:
-
-        def attempts(count: int) -> list[Outcome]:
-            points = choose_starts(small, count)
-            return [_descend(small, point, engine, max(settings.seconds_left, grace)) for point in points]
-
-        outcomes = attempts(starts)
-        if starts == 1 and outcomes[0].status in ("failed", "infeasible"):
-            outcomes += attempts(2)
-        best = _best(outcomes)
+        best = Outcome("infeasible")
     return best if best.point is None else replace(best, point=program.clip(reduced.restore(best.point)))
+
+
+def _is_empty(program: Program) -> bool:
+    """A cheap proof of infeasibility. It also settles regions that only rounding makes look inhabited."""
+    bodies = [row.body for row in program.rows]
+    if all(map(is_linear, bodies)) or not can_enclose(program):
+        return False
+    return excluded(program.rows, enclose(bodies, program.lower, program.upper))
+
+
+def _solve_from_starts(program: Program, settings: Settings, count: int, grace: float) -> Outcome:
+    def descend(problem: Program, start: np.ndarray) -> Outcome:
+        return _descend(problem, start, settings.engine("nlp_solver"), max(settings.seconds_left, grace))
+
+    starts = choose_starts(program, count)
+    best = _best([descend(program, start) for start in starts])
+    if count == 1 and best.status in ("failed", "infeasible"):
+        starts += choose_starts(program, 2)
+        best = _best([best, *[descend(program, start) for start in starts[1:]]])
+    if best.status not in ("failed", "infeasible"):
+        return best
+    if best.point is not None or any(is_feasible(program, start) for start in starts):
+        return replace(best, status="failed")
+    # Ipopt often breaks down on an empty region instead of saying so. Least violation tells which it is.
+    elastic = _elastic(program, starts[0])
+    nearest = descend(elastic, elastic.start)
+    if nearest.status != "optimal" or nearest.point is None:
+        return best
+    return Outcome("infeasible") if nearest.objective > FEASIBLE else descend(program, nearest.point[:-1])
+
+
+def _elastic(program: Program, start: np.ndarray) -> Program:
+    """Minimise the largest scaled violation, which is a new last variable."""
+    graph, sizes = program.graph, measure(program, start).rows
+    excess, rows = graph.variable(len(start)), []
+    for row, size in zip(program.rows, sizes.tolist(), strict=True):
+        if math.isfinite(row.low):
+            rows.append(Row(row.low, graph.sum([(1.0, row.body), (size, excess)]), math.inf))
+        if math.isfinite(row.high):
+            rows.append(Row(-math.inf, graph.sum([(1.0, row.body), (-size, excess)]), row.high))
+    first = min(violations(program.rows, start, sizes).max(), 1e6) + 0.1
+    columns = zip(
+        (program.lower, program.upper, start, program.size, program.integer),
+        (0.0, math.inf, first, 1.0, False),
+        strict=True,
+    )
+    return Program(graph, excess, rows, *[np.append(column, last) for column, last in columns])
 
 
 def _best(outcomes: list[Outcome]) -> Outcome:
@@ -78,8 +118,7 @@ def _descend(program: Program, start: np.ndarray, engine: Engine, seconds: float
     if not (math.isfinite(value) and is_feasible(program, point, scales)):
         if status == "optimal":
             return Outcome("failed", message="the solver called a point optimal that breaks a constraint")
-        wrongly_refused = status == "infeasible" and is_feasible(program, start)
-        return Outcome("failed" if wrongly_refused else status, message=found.message)
+        return Outcome(status, message=found.message)
     point, value = _snap(program, point, value, scales)
     return Outcome("failed" if status == "infeasible" else status, point, value, message=found.message)
 
@@ -91,7 +130,7 @@ def _snap(program: Program, point: np.ndarray, value: float, scales: Scales) -> 
     for reach in (1e-3, 1e-7):
         close = (distance <= reach) & (distance > 0)
         trial = np.where(close, nearest, point)
-        if close.any() and (trial_value := program.value(trial)) <= value + 1e-10 * scales.objective:
-            if is_feasible(program, trial, scales):
-                return trial, trial_value
+        trial_value = program.value(trial) if close.any() else math.inf
+        if trial_value <= value + 1e-10 * scales.objective and is_feasible(program, trial, scales):
+            return trial, trial_value
     return point, value

@@ -13,7 +13,7 @@ from .enumeration import (
     walkable,
     without,
 )
-from .program import Outcome, Program, Search
+from .program import Assignment, Outcome, Program, Search
 from .scaling import is_feasible, measure
 from .settings import Settings
 from .transformations import solve_loa, solve_transformed
@@ -91,13 +91,15 @@ def _search_minlp(program: Program, method: str, settings: Settings) -> Search:
 
 def verified(program: Program, claim: Outcome, solver: str, settings: Settings) -> Search:
     """Solve again from the claimed point with its discrete choices fixed, and report what holds."""
-    if claim.point is None or not _is_a_choice(program, claim.point):
+    if claim.status == "infeasible" and (found := _counterexample(program, settings)):
+        found.notes.append(f"The solver ({solver}) called the model infeasible, which it is not.")
+        return replace(found, complete=False, claimed=math.inf)
+    if claim.point is None or not _is_a_choice(program, assignment := program.assignment(claim.point)):
         status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
         notes = [f"The solver returned no usable point ({claim.message})."] if status == "failed" else []
         return Search(
             Outcome(status, bound=claim.bound), solver, notes=notes, complete=status == "infeasible"
         )
-    assignment = program.assignment(claim.point)
     found = walk(program, assignment, claim.point, settings, _GRACE)
     found.solver, found.claimed = f"{solver} and {found.solver}", claim.objective
     best = found.best
@@ -122,12 +124,21 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
     return found
 
 
+def _counterexample(program: Program, settings: Settings) -> Search | None:
+    if (assignments := combinations(program)) is not None:
+        found = enumerate_all(program, assignments, settings, 1)
+    elif _is_a_choice(program, start := nearest_assignment(program, program.start)):
+        found = walk(program, start, program.start, settings)
+    else:
+        return None
+    return None if found.best.point is None else found
+
+
 def variation(program: Program, point: np.ndarray) -> float:
     return measure(program, point).objective
 
 
-def _is_a_choice(program: Program, point: np.ndarray) -> bool:
-    """Whether the indicators, once rounded, select a disjunct in each disjunction."""
-    assignment = program.assignment(point)
+def _is_a_choice(program: Program, assignment: Assignment) -> bool:
+    """Whether the indicators select a disjunct in each disjunction."""
     counts = [(each, sum(assignment[d.indicator] for d in each.disjuncts)) for each in program.disjunctions]
     return all(count == 1 if each.exclusive else count >= 1 for each, count in counts)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from .boxes import bound_by_boxes, suits
+from .boxes import bound_by_boxes
 from .enumeration import combinations
 from .methods import TOLERANCE, differs, variation, verified
 from .presolve import Reduced, presolve
@@ -12,6 +12,7 @@ from .program import Assignment, Outcome, Program, Search
 from .reader import Translation
 from .scaling import measure, rescale
 from .settings import Settings
+from .taylor import can_enclose
 from .transformations import scaled_at_start, solve_transformed, transform, unscaled
 from .writer import Copy
 
@@ -89,7 +90,7 @@ def _reduced(program: Program, assignment: Assignment, local: Search) -> Reduced
 
 
 def _bound_regime(reduced: Reduced, incumbent: float, gap: float, settings: Settings) -> Outcome:
-    if suits(reduced.program):
+    if can_enclose(reduced.program):
         return bound_by_boxes(reduced, incumbent, gap, partial(_scip, settings=settings), settings)
     outcome = _run(reduced.program, gap, incumbent - gap, settings)
     return outcome if outcome.point is None else replace(outcome, point=reduced.restore(outcome.point))

@@ -46,7 +46,8 @@ class Translation:
         rows, disjunctions = [], []
         for each in block.component_data_objects((pyo.Constraint, gdp.Disjunction), active=True):
             if each.ctype is pyo.Constraint:
-                rows.append(self._row(each))
+                if not getattr(each, "redundant", False):
+                    rows.append(self._row(each))
             else:
                 piecewise = getattr(each.parent_component(), "piecewise", False)
                 disjunctions.append(

@@ -12,9 +12,11 @@ from functools import cache
 
 import numpy as np
 
-from .graph import Term, replay
+from .graph import Term, reachable, replay
+from .program import Program, Row
 
-KINDS = ("variable", "sum", "product", "power", "exp", "log")  # the operations that are covered
+_FEW = 6  # variables
+_KINDS = ("variable", "sum", "product", "power", "exp", "log")  # the operations that are covered
 
 
 class Basis:
@@ -145,6 +147,20 @@ class Enclosure:
 
 def _span(*values: float) -> tuple[float, float]:
     return (-math.inf, math.inf) if any(map(math.isnan, values)) else (min(values), max(values))
+
+
+def can_enclose(program: Program) -> bool:
+    nodes = reachable([program.objective, *[row.body for row in program.rows]])
+    bounded = np.isfinite(program.upper - program.lower).all()
+    return bool(0 < len(program.start) <= _FEW and bounded and all(node.kind in _KINDS for node in nodes))
+
+
+def excluded(rows: Sequence[Row], bodies: Sequence[Enclosure]) -> bool:
+    """Whether some row is broken on the whole box, by more than rounding."""
+    return any(
+        body.low > row.high + 1e-11 * abs(row.high) or body.high < row.low - 1e-11 * abs(row.low)
+        for row, body in zip(rows, bodies, strict=True)
+    )
 
 
 @np.errstate(all="ignore")

@@ -20,7 +20,8 @@ from .scaling import Scaled, measure, rescale
 from .settings import Settings
 from .writer import Copy
 
-# Bonmin gives up when Ipopt fails on one node. Another path through the tree rarely fails too.
+# Bonmin gives up, or reports infeasibility, when Ipopt fails on one node.
+# Another path through the tree rarely fails too.
 _BONMIN_FALLBACKS: list[dict[str, Any]] = [
     {},
     {"bound_relax_factor": 1e-8, "integer_tolerance": 1e-7},
@@ -84,7 +85,7 @@ def solve_transformed(program: Program, method: str, engine: Engine, settings: S
     for fallback in _BONMIN_FALLBACKS:
         attempt = replace(engine, options=engine.options | fallback)
         outcome = outcome_of(copy, *attempt.solve_model(copy.model, settings.seconds_left))
-        if "Uncaught error in Bonmin" not in outcome.message:
+        if outcome.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
             break
     return unscaled(program, scaled, outcome)
 

@@ -76,7 +76,7 @@ def _without_logic(model: Any) -> tuple[Any, list[tuple[Any, Any]]]:
             copy,
             *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=_EVERYWHERE),
         ]:
-            pyo.TransformationFactory("core.logical_to_linear").apply_to(block)
+            pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(block)
     return copy, twins
 
 

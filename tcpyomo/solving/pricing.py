@@ -20,6 +20,7 @@ from .catalogue import Catalogue
 
 LIMITS = ("max_stock_value", "max_space", "max_orders")
 _SHORT, _OVER = 1e-10, 1e-12  # how far below and above a limit its use may end
+_TIGHT = 1e-9  # how far above, when the limits leave only one policy
 _CEILING = 36.0  # at e^36 times its usual size, a price outweighs every cost
 
 
@@ -85,7 +86,7 @@ class Pricing:
         self.items, self.limits, self._cycles = items, limits, (low, high)
         self.prices = dict.fromkeys(limits, 0.0)
         self.best: Policies | None = None
-        self.bound = -math.inf
+        self.bound, self._rank = -math.inf, (True, math.inf)
         self._levels = dict.fromkeys(limits, 0.0)  # where each search last ended
         self.free = items.respond({}, low, high)
         # Prices are searched as multiples of what the ordering itself costs for each unit of use.
@@ -102,9 +103,9 @@ class Pricing:
         charges = [price * (uses[name] - self.limits[name]) for name, price in self.prices.items()]
         rounding = 1e-14 * sum(price * uses[name] for name, price in self.prices.items())
         self.bound = max(self.bound, total + sum(charges) - rounding)
-        if all(uses[name] <= limit * (1 + _OVER) for name, limit in self.limits.items()):
-            if self.best is None or total < self.best.loss.sum():
-                self.best = policies
+        over = max([uses[name] / (limit or 1e-300) - 1 for name, limit in self.limits.items()], default=0.0)
+        if over <= _TIGHT and (rank := (over > _OVER, total)) < self._rank:
+            self.best, self._rank = policies, rank
         return uses
 
     def _settle(self, names: list[str]) -> dict[str, float]:
@@ -133,6 +134,7 @@ class Pricing:
 
         _find_level(excess, self._levels[name])
         met = [level for level in trials if excess(level) <= 0]
+        met = met or [level for level, (uses, _) in trials.items() if uses[name] <= limit * (1 + _TIGHT)]
         if not met:
             raise Unmeetable(name, trials[max(trials)][0][name], [n for n in names[1:] if self.prices[n]])
         self._levels[name] = min(met)

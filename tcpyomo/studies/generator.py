@@ -12,6 +12,8 @@ from ..models import PAPERS, find_model
 from ..models.evaluation import evaluate
 from ..models.instance import MAX_CYCLE, MIN_CYCLE, Instance
 from ..models.item import Item
+from ..solving.catalogue import Catalogue
+from ..solving.pricing import Items
 from ..theorems import has_procedure, run_procedure
 from ..theorems.common import Scope
 from .coupled import Coupled
@@ -39,19 +41,12 @@ def generate(
 def generate_coupled(model: str | type[Item] = "limited_storage", size: int = 5, seed: int = 0) -> Coupled:
     """`size` items under limits on stock value and on orders a year that both bind, for `tc.compare`."""
     kind, items = find_model(model), _draw_by_regime(model, size, seed, similar=True)
-    p, times = _optimum(kind, items)
-    stock = p.unit_cost * kind.peak_stock(p, evaluate(kind, p, times, kind.objectives[0]).x)
-    # Limits that a known policy meets: dear items order more often, and the others less.
-    cycles = times["cycle_time"]
-    weight = stock * cycles
-    factor = np.clip((np.median(weight) / np.maximum(weight, 1e-9)) ** 0.4, 0.5, 2)
-    factor = np.maximum(factor, np.minimum(1.01 * p.customer_credit / cycles, 1))
-    moved = {name: time * np.minimum(factor, 0.9 * MAX_CYCLE / cycles) for name, time in times.items()}
-    stock = p.unit_cost * kind.peak_stock(p, evaluate(kind, p, moved, kind.objectives[0]).x)
-    limits = {"max_stock_value": 1.01 * stock.sum(), "max_orders": 1.01 * (1 / moved["cycle_time"]).sum()}
-    return Coupled(
-        f"{kind.model}-coupled{size}-{seed}", kind, items, {k: float(v) for k, v in limits.items()}
-    )
+    # What the items use when stock and orders have a price: as limits, both then bind.
+    priced = Items(Catalogue(items, kind, {}), kind.objectives[0], np.zeros(size))
+    prices = {"max_stock_value": 0.2, "max_orders": float(items["order_cost"].median())}
+    policies = priced.respond(prices, MIN_CYCLE, MAX_CYCLE)
+    limits = {name: 1.001 * float(priced.use(name, policies).sum()) for name in prices}
+    return Coupled(f"{kind.model}-coupled{size}-{seed}", kind, items, limits)
 
 
 def _optimum(model: type[Item], items: pd.DataFrame) -> tuple[Any, dict[str, np.ndarray]]:
