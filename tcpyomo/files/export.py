@@ -22,7 +22,7 @@ def export(
     target, instance = as_path(path), as_instance(item)
     if target.suffix.lower() not in FORMATS:
         raise InputError(f"The output {target} has an unknown ending. Use .nl, .gms or .bar.")
-    model = state_model(instance, formulation, instance.measure, mutable=False).block
+    model = state_model(instance, formulation, instance.measure, mutable=()).block
     model.del_component("nonlinear_hint")
     transform(model, method)
     options: dict[str, Any] = {"symbolic_solver_labels": True}

@@ -1,6 +1,6 @@
 """Any model as a Pyomo block: disjuncts, bounds, decisions and offers. Knows no paper by name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -29,7 +29,7 @@ def build(
     return state_model(instance, formulation, instance.measure).block
 
 
-def state_model(instance: Instance, formulation: str, measure: str, mutable: bool = True) -> Statement:
+def state_model(instance: Instance, formulation: str, measure: str, mutable: Collection[str] | None = None) -> Statement:
     model = pyo.ConcreteModel(name=instance.name or instance.item.model)
     statement = Statement(model, instance, formulation, mutable=mutable)
     model.objective = pyo.Objective(expr=statement.objective(measure), sense=sign(measure))

@@ -1,7 +1,7 @@
 """A block's parameters: mutable Params, decisions, the terms of offers, and the user's own expressions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +41,7 @@ def interval(expression: Value) -> tuple[float, float]:
 
 
 def declare_parameters(
-    block: Any, instance: Instance, overrides: Mapping[str, Any], mutable: bool
+    block: Any, instance: Instance, overrides: Mapping[str, Any], mutable: Collection[str]
 ) -> Parameters:
     model = type(instance.item)
     linked = _expressions(instance, overrides)
@@ -60,7 +60,7 @@ def declare_parameters(
             values[name] = _variable(block, model, name, *ranges[name], number)
         elif name in linked:
             values[name] = _link(block, model, name, linked[name], number)
-        elif mutable and not isinstance(number, str) and math.isfinite(number):
+        elif name in mutable and not isinstance(number, str) and math.isfinite(number):
             values[name] = _add(block, name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
         else:
             values[name] = number

@@ -6,7 +6,7 @@ disjuncts of a convex model are linear.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from .times import FORMULATIONS, Times
 
 
 class Statement:
-    """Fills `block`. With `mutable` off, parameters are plain numbers and formulas take their simplest form."""
+    """Fills `block`. The parameters in `mutable` (by default all) are Params, and the others plain numbers."""
 
     def __init__(
         self,
@@ -31,12 +31,12 @@ class Statement:
         instance: Instance,
         formulation: str,
         overrides: Mapping[str, Any] | None = None,
-        mutable: bool = True,
+        mutable: Collection[str] | None = None,
     ) -> None:
         require_known("formulation", formulation, FORMULATIONS)
         self.block, self.instance = block, instance
         self.model = model = type(instance.item)
-        parameters = declare_parameters(block, instance, overrides or {}, mutable)
+        parameters = declare_parameters(block, instance, overrides or {}, model.parameters if mutable is None else mutable)
         self.p = parameters.p
         block.cycle_limits = instance.min_cycle, instance.max_cycle
         self.times = Times(block, formulation, *block.cycle_limits, model.convex)
@@ -130,7 +130,7 @@ class Statement:
             p = model.resolve({k: v if isinstance(v, str) else np.float64(v) for k, v in numbers.items()})
             if "demand_slope" in numbers and not p.demand > 0:
                 p.demand = p.demand_intercept / 2
-            cycles = np.geomspace(instance.min_cycle, instance.max_cycle, 36)
+            cycles = np.geomspace(instance.min_cycle, instance.max_cycle, 200)
             tried = profile(model, p, cycles, instance.measure, 6)
         losses = loss(tried, instance.measure)
         best = losses.argmin() if np.isfinite(losses).any() else -len(cycles) // 4

@@ -63,23 +63,15 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
         try:
             key = name, _structure(terms, nodes), program.integer.tobytes(), repr(options)
             solver = _compiled.pop(key, None) or _compile(name, program, terms, sums, options)
-            found = solver(
-                x0=program.start,
-                p=[number for node in sums for number in node.numbers],
-                lbx=program.lower,
-                ubx=program.upper,
-                lbg=[row.low for row in program.rows],
-                ubg=[row.high for row in program.rows],
-            )
+            found, stats = solver(program, [number for node in sums for number in node.numbers])
         except RuntimeError as error:
             return _crash(name, error, options)
         if name == "ipopt":
             _compiled[key] = solver
             if len(_compiled) > _KEPT:
                 del _compiled[next(iter(_compiled))]
-        stats = solver.stats()
-    ending, objective = stats["return_status"], float(found["f"])
-    point, on_rows, on_bounds = (np.array(found[part].nonzeros()) for part in ("x", "lam_g", "lam_x"))
+    ending, objective = stats["return_status"], float(found["f"][0])
+    point, on_rows, on_bounds = found["x"], found["lam_g"], found["lam_x"]
     status = _STATUS.get(ending, "failed")
     if name == "bonmin" and not (abs(objective) < 1e49 and status in ("optimal", "time_limit")):
         return Run("failed" if status == "optimal" else status, message=ending)
@@ -102,6 +94,27 @@ def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
     return *shape, *[place[term] if isinstance(term, Node) else repr(term) for term in terms]
 
 
+class _Compiled:
+    """A solver that works on arrays in place, which spares CasADi's conversion of each argument."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function  # the buffer does not keep it alive
+        self._buffer, self._evaluate = function.buffer()
+        self._inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
+        self._outputs = {name: np.zeros(function.nnz_out(name)) for name in function.name_out()}
+        for attach, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
+            for place, array in enumerate(arrays.values()):
+                attach(place, memoryview(array))
+
+    def __call__(self, program: Program, numbers: list[float]) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        given = {"x0": program.start, "p": numbers, "lbx": program.lower, "ubx": program.upper}
+        given |= {"lbg": [row.low for row in program.rows], "ubg": [row.high for row in program.rows]}
+        for name, values in given.items():
+            self._inputs[name][:] = values
+        self._evaluate()
+        return {name: array.copy() for name, array in self._outputs.items()}, self._buffer.stats()
+
+
 def _compile(
     name: str, program: Program, terms: list[Term], sums: list[Node], options: dict[str, Any]
 ) -> Any:
@@ -119,7 +132,7 @@ def _compile(
     settings = {name: options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     if name == "bonmin":
         settings["discrete"] = program.integer.tolist()
-    return casadi.nlpsol(name, name, problem, settings)
+    return _Compiled(casadi.nlpsol(name, name, problem, settings))
 
 
 def _crash(name: str, error: RuntimeError, options: Mapping[str, Any]) -> Run:

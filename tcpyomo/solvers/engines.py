@@ -24,11 +24,12 @@ _IPOPT = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-8,
     "constr_viol_tol": 1e-9,
-    "mu_init": 1e-4,
-    "bound_push": 1e-4,
+    "mu_init": 1e-6,
+    "bound_push": 1e-6,
     "bound_frac": 1e-3,
     "bound_relax_factor": 1e-11,
     "max_iter": 500,
+    "fast_step_computation": "yes",
 }
 _BONMIN = {
     "algorithm": "B-BB",

@@ -6,6 +6,7 @@ values, and a regime's equalities can be substituted without touching the user's
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,20 @@ FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
 }  # fmt: skip
+_ORDER = attrgetter("order")
 _CANCELLED = 1e-14  # a sum this small beside its parts is rounding error
 
 
 class Node:
     """A variable (numbers: its index), sum (constant, coefficients), product, power (exponent) or function."""
 
-    __slots__ = ("kind", "parts", "numbers", "order", "variables")
+    __slots__ = ("kind", "parts", "numbers", "order", "variables", "form")
 
     def __init__(self, kind: str, parts: tuple["Node", ...], numbers: tuple[Any, ...], order: int) -> None:
         self.kind, self.parts, self.numbers, self.order = kind, parts, numbers, order
         own = numbers if kind == "variable" else ()
         self.variables: frozenset[int] = frozenset(own).union(*[part.variables for part in parts])
+        self.form = (numbers[0], list(zip(numbers[1:], parts, strict=True))) if kind == "sum" else None
 
 
 Term = float | Node
@@ -37,9 +40,7 @@ def linear_form(term: Term) -> tuple[float, Sequence[tuple[float, Node]]]:
     """A term as a constant plus weighted nodes."""
     if not isinstance(term, Node):
         return term, ()
-    if term.kind == "sum":
-        return term.numbers[0], list(zip(term.numbers[1:], term.parts, strict=True))
-    return 0.0, [(1.0, term)]
+    return term.form or (0.0, [(1.0, term)])
 
 
 def variables_of(terms: Iterable[Term]) -> set[int]:
@@ -68,10 +69,11 @@ class Graph:
         weights: dict[Node, float] = {}
         for factor, term in weighted:
             offset, parts = linear_form(term)
-            constant = _add(constant, factor * offset)
+            if offset:
+                constant = add(constant, factor * offset)
             for weight, node in parts:
-                weights[node] = _add(weights[node], factor * weight) if node in weights else factor * weight
-        nodes = sorted([node for node, weight in weights.items() if weight], key=lambda node: node.order)
+                weights[node] = add(weights[node], factor * weight) if node in weights else factor * weight
+        nodes = sorted([node for node, weight in weights.items() if weight], key=_ORDER)
         if not nodes or math.isnan(constant):
             return float(constant)
         if len(nodes) == 1 and not constant and weights[nodes[0]] == 1:
@@ -133,7 +135,8 @@ class Graph:
         )
 
 
-def _add(left: float, right: float) -> float:
+def add(left: float, right: float) -> float:
+    """The sum, or zero if it is only rounding error."""
     total = left + right
     return 0.0 if abs(total) < _CANCELLED * abs(left) else total
 
@@ -159,7 +162,7 @@ def reachable(terms: Iterable[Term], wanted: Callable[[Node], bool] = bool) -> l
         if node not in found and wanted(node):
             found.add(node)
             stack += node.parts
-    return sorted(found, key=lambda node: node.order)
+    return sorted(found, key=_ORDER)
 
 
 def replay(

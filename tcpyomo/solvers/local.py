@@ -109,7 +109,8 @@ def _descend(program: Program, start: np.ndarray, engine: Engine, seconds: float
         if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
             return Outcome("failed" if status == "optimal" else status, message=found.message)
         point, before = program.clip(scaled.point(found.point)), scales
-        scales = measure(program, point)
+        if abs(found.point - scaled.program.start).max() > 0.3:
+            scales = measure(program, point)
         if status == "time_limit" or scales.resembles(before):
             break
     if abs(point).max() > 1e19:

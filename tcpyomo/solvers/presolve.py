@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .graph import Node, Term, linear_form, reachable, variables_of
+from .graph import Node, Term, add, linear_form, reachable, variables_of
 from .program import Program, Row, evaluate
 
 _ROUNDING = 1e-11
@@ -78,8 +78,7 @@ class _State:
                     raise _Infeasible
                 continue
             lead = parts[0][0]
-            ends = [self.graph.sum([(1.0, -constant)], end) for end in (row.low, row.high)]
-            low, high = sorted(end / lead for end in ends if isinstance(end, float))
+            low, high = sorted((add(row.low, -constant) / lead, add(row.high, -constant) / lead))
             if len(parts) == 1 and parts[0][1].kind == "variable":
                 self._narrow(parts[0][1].numbers[0], low, high)
             else:

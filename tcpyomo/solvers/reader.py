@@ -122,6 +122,8 @@ class Translation:
                 stack[-1][2].append(self._combine(parent, done))
 
     def _leaf(self, node: Any) -> Term | None:
+        if (known := self._terms.get(id(node))) is not None and not getattr(node, "fixed", False):
+            return known
         if not hasattr(node, "is_potentially_variable"):
             if node is None:
                 raise ValueError("it holds an empty Expression. Give that a value.")
@@ -130,7 +132,7 @@ class Translation:
             return _constant(node)
         if node.is_variable_type():
             return _constant(node) if node.fixed else self._register(node)
-        return self._terms.get(id(node)) if node.is_named_expression_type() else None
+        return None
 
     def _combine(self, node: Any, parts: list[Term]) -> Term:
         graph = self._graph

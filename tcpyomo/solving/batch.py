@@ -28,13 +28,13 @@ class Job:
     def session(self) -> Session:
         if not hasattr(self._local, "session"):
             solver, formulation, walk = self.arguments
-            self._local.session = Session(Settings.of(**solver), formulation, walk)
+            self._local.session = Session(Settings.of(**solver), formulation, reuse=True, walk=walk)
         return self._local.session
 
     def __call__(self, instances: Sequence[Instance]) -> list[tuple[Solution, list[str]]]:
         results = []
         for instance in instances:
-            self.session.alarms = alarms = []
+            alarms = self.session.alarms = list[str]()
             try:
                 results.append((self.session.solve(instance), alarms))
             except Exception as error:  # one row must not cost the others their results

@@ -135,10 +135,10 @@ class Catalogue:
                 self.faults.setdefault(row, str(error))
             return
         for broken, describe in checks.faults(self.model, values, self._free):
-            for place in np.flatnonzero(np.broadcast_to(broken, len(rows))).tolist():
+            for place in _places(broken, len(rows)):
                 self.faults.setdefault(int(rows[place]), describe(place))
         for doubted, describe in checks.doubts(self.model, values):
-            for place in np.flatnonzero(np.broadcast_to(doubted, len(rows))).tolist():
+            for place in _places(doubted, len(rows)):
                 self.doubts[int(rows[place])] = sentences(
                     self.doubts.get(int(rows[place]), ""), describe(place)
                 )
@@ -147,3 +147,7 @@ class Catalogue:
             rows, values = rows[valid], {n: v[valid] if np.ndim(v) else v for n, v in values.items()}
         if len(rows):
             self.groups.append(Group(rows, values))
+
+
+def _places(mask: Value, size: int) -> list[int]:
+    return np.flatnonzero(np.broadcast_to(mask, size)).tolist() if np.any(mask) else []

@@ -40,9 +40,8 @@ class Results:
         if name not in self._codes:
             self._codes[name], self._labels[name] = np.zeros(self.size, np.int32), {_TEXTS.get(name): 0}
         known = self._labels[name]
-        self._codes[name][_as_slice(rows)] = np.array(
-            [known.setdefault(each, len(known)) for each in labels]
-        )[choice]
+        codes = np.array([known.setdefault(each, len(known)) for each in labels], dtype=np.int32)
+        self._codes[name][_as_slice(rows)] = codes.take(choice) if np.ndim(choice) else codes[choice]
 
     def note(self, row: int, message: str) -> None:
         earlier = self._notes.get(row, "")
@@ -56,7 +55,7 @@ class Results:
         for name, values in found.decisions.items():
             self.put(name, rows, values)
         for name, values in found.breakdown.items():
-            self.put(f"breakdown_{name}", rows, values + 0.0)
+            self.put(f"breakdown_{name}", rows, values)
 
     def put_solution(self, row: int, solution: Solution) -> None:
         terms = {f"breakdown_{name}": value for name, value in solution.breakdown.items()}
@@ -74,8 +73,9 @@ class Results:
     def mark_limits(self, rows: np.ndarray, cycles: np.ndarray, low: float, high: float) -> int:
         """Call the rows optimal, or at_limit. Returns how many are at a limit."""
         lower, upper = remarks.on_limit(cycles, low, high)
-        self.label("status", rows, ["optimal", "at_limit"], (lower | upper).astype(np.int8))
+        self.label("status", rows, ["optimal"])
         for place in (places := np.flatnonzero(lower | upper)):
+            self.label("status", int(rows[place]), ["at_limit"])
             self.note(int(rows[place]), remarks.limit_remark(upper[place], low, high))
         return len(places)
 
@@ -90,13 +90,15 @@ class Results:
 
     def beside(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The frame's columns, then the results. A column of the frame that has a result's name gains `_input`."""
-        self.label("message", slice(None), [self._remark])
+        self._codes["message"], self._labels["message"] = np.zeros(self.size, np.int32), {self._remark: 0}
         for row, message in self._notes.items():
             self.label("message", row, [sentences(message, self._remark)])
         columns: dict[str, Any] = dict(self.numbers)
         for name in {*_TEXTS, *self._codes}:
             self.label(name, slice(0), [None])
-            columns[name] = pd.Series([*self._labels[name], ""]).array.take(self._codes[name])
+            labels, codes = pd.Series([*self._labels[name], ""]).array, self._codes[name]
+            uniform = self.size and codes.min() == codes.max()
+            columns[name] = labels[codes[0] : codes[0] + 1].repeat(self.size) if uniform else labels.take(codes)
         middle = sorted(
             (name for name in columns if name not in _FIRST + _LAST), key=lambda n: n.startswith("breakdown_")
         )

@@ -22,6 +22,7 @@ from ..solvers.methods import search
 from ..solvers.program import Search
 from ..solvers.reader import Translation
 from ..solvers.settings import Settings
+from ..units import RATE
 from . import remarks
 from .cross_check import cross_check, cycle_range
 from .offers import best_offer, revenues_differ
@@ -60,16 +61,16 @@ def default_formulation(convex: bool, method: str) -> str:
 
 
 class Session:
-    """Solves instances in turn. Those that differ only in their numbers share one Pyomo model.
+    """Solves instances in turn. With `reuse`, those that differ only in their numbers share one Pyomo model.
 
     With `walk`, the enumeration of a convex model stops at the first optimum that it can prove.
     `alarms` collects the messages that deserve a Python warning.
     """
 
-    def __init__(self, settings: Settings, formulation: str | None = None, walk: bool = False) -> None:
+    def __init__(self, settings: Settings, formulation: str | None = None, reuse: bool = False, walk: bool = False) -> None:
         if formulation is not None:
             require_known("formulation", formulation, FORMULATIONS)
-        self.settings, self.formulation, self.walk = settings, formulation, walk
+        self.settings, self.formulation, self.reuse, self.walk = settings, formulation, reuse, walk
         self.alarms: list[str] = []
         self._statements: dict[Any, Statement] = {}
 
@@ -123,10 +124,11 @@ class Session:
                 statement.block.component(name).set_value(numbers[name])
             statement.start_from(numbers)
             return statement
-        # A global solver needs the plain formulas that only constants allow.
-        mutable = self.settings.method != "global"
+        # A rate that is a Param gets formulas that keep their digits; a global solver needs the plain ones.
+        rates = [name for name, spec in instance.item.parameters.items() if spec.unit == RATE]
+        mutable = () if self.settings.method == "global" else None if self.reuse else rates
         statement = state_model(instance, formulation, measure, mutable)
-        if mutable and statement.follows_parameters:
+        if mutable is None and statement.follows_parameters:
             self._statements[key] = statement
         return statement
 

@@ -29,18 +29,19 @@ def solve(p: Values, scope: Scope) -> Answer:
     }
     second, third = own_time > N, own_time > M
     # The three tests of each theorem are ordered, so the part is the number that come out negative.
+    below = {i: value < 0 for i, value in delta.items()}
     part = (
-        (np.where(second, delta[5], delta[3]) < 0).astype(np.int8)
-        + (np.where(third, delta[7], np.where(second, delta[4], delta[2])) < 0)
-        + (np.where(third, delta[6], delta[1]) < 0)
+        (second & below[5] | ~second & below[3]).astype(np.int8)
+        + (third & below[7] | second & ~third & below[4] | ~second & below[2])
+        + (third & below[6] | ~third & below[1])
     )
     case = 4 * (second.astype(np.int8) + third) + part
-    candidate = np.array(_CANDIDATES, dtype=np.int8)[case]
+    candidate = np.array(_CANDIDATES, dtype=np.int8).take(case)
     # Equations (11), (14), (17), (20), (26) and (31) differ only in which of these terms they hold.
     rents = candidate <= 3
     finances = (candidate == 1) | (candidate == 6)
     earns = (candidate == 2) | (candidate == 5)
-    numerator = fixed + np.where(rents, rent, 0) + (earns | finances) * lag + finances * late
-    slope = np.where(rents, k, h) + earns * earned + finances * charged
+    numerator = fixed + rents * np.where(np.isinf(W), 0, rent) + (earns | finances) * lag + finances * late
+    slope = h + rents * (p.rented_holding_cost - p.holding_cost) + earns * earned + finances * charged
     cycle = scope.clip(np.sqrt(numerator / (D * slope)))
     return Answer({"cycle_time": cycle}, case, CASES, {f"delta_{i}": value for i, value in delta.items()})
