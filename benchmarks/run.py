@@ -74,13 +74,20 @@ def table():
             economic_order_quantity(order_cost, holding_cost, demand)
 
     large, baseline, small = seconds(
-        lambda: tc.solve_table(frame, "limited_storage"), loop, lambda: tc.solve_table(tenth, "limited_storage")
+        lambda: tc.solve_table(frame, "limited_storage"),
+        loop,
+        lambda: tc.solve_table(tenth, "limited_storage"),
     )
     tracemalloc.start()
     tc.solve_table(frame, "limited_storage")
     peak = (tracemalloc.get_traced_memory()[1] + frame.memory_usage().sum()) / 2**20
     tracemalloc.stop()
-    report(f"1,000,000 `limited_storage` rows ({peak:.0f} MB with the input)", large, baseline, "loop over stockpyl's EOQ")
+    report(
+        f"1,000,000 `limited_storage` rows ({peak:.0f} MB with the input)",
+        large,
+        baseline,
+        "loop over stockpyl's EOQ",
+    )
     report("the same", large, small, "100,000 rows")
 
 
@@ -93,7 +100,12 @@ def searches():
             lambda items=items: [tc.solve(item) for item in items],
             repeats=3,
         )
-        report(f"a `{model.model}` row in a table of 20,000", rows / len(frame), singles / len(items), "`tc.solve`")
+        report(
+            f"a `{model.model}` row in a table of 20,000",
+            rows / len(frame),
+            singles / len(items),
+            "`tc.solve`",
+        )
 
 
 def sweep():

@@ -13,6 +13,5 @@ for rate in (0.05, 0.15, 0.30):
     solution = tc.solve(item.replace(interest_earned=rate, interest_charged=rate + 0.03), offers=offers)
     best, other = solution.offers.values()
     choices[rate] = solution.offer
-    print(
-        f"money at {rate:.0%}: take {solution.offer}, which saves {other.objective - best.objective:,.0f} a year"
-    )
+    saving = other.objective - best.objective
+    print(f"money at {rate:.0%}: take {solution.offer}, which saves {saving:,.0f} a year")

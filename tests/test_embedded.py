@@ -55,10 +55,9 @@ def test_solution_and_duals_match_an_outside_program(sense, load, capfd):
 
 @pytest.mark.parametrize(
     "function",
-    [
-        getattr(pyo, name)
-        for name in "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh".split()
-    ]
+    [getattr(pyo, name) for name in ("exp", "log", "log10", "sqrt")]
+    + [getattr(pyo, form.format(name)) for name in ("sin", "tan") for form in ("{}", "a{}", "{}h", "a{}h")]
+    + [pyo.cos, pyo.acos, pyo.cosh]
     + [
         lambda x: pyo.acosh(x + 1),
         lambda x: 2**x,

@@ -89,7 +89,7 @@ def check_table_output(arguments: Namespace) -> None:
 
 
 def deliver(table: Any, arguments: Namespace, text: str | None = None) -> None:
-    """Write the table where it was asked for. With no place named, print the text, or else the table as CSV."""
+    """Write the table to the output. With none named, print the text, or else the table as CSV."""
     from ..files.tables import write_table
 
     if arguments.output:

@@ -39,7 +39,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 
 def decode(data: bytes, path: Path, encoding: str | None) -> str:
-    """The text, with plain line ends. Without a mark or a given encoding, what is not UTF-8 is Windows-1252."""
+    """The text, with plain line ends. With no mark or encoding, what is not UTF-8 is Windows-1252."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data[:2000])
     try:
@@ -53,9 +53,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
             ) from None
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
-            warn(
-                f"{path} is not UTF-8, and is read as Windows-1252. If letters look wrong, name its --encoding."
-            )
+            warn(f"{path} is not UTF-8, and is read as Windows-1252. If that is wrong, give --encoding.")
     text = (
         text.replace("\r\r\n", "\n")
         .replace("\r\n", "\n")

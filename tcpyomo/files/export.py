@@ -17,7 +17,7 @@ FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 def export(
     item: Item | Instance, path: PathLike, *, method: str = "bigm", formulation: str = "cycle_time"
 ) -> None:
-    """Write the "bigm" or "hull" form as NL (.nl, with names in .row and .col), GAMS (.gms) or BARON (.bar)."""
+    """Write the "bigm" or "hull" form as .nl (with names in .row and .col), .gms (GAMS) or .bar (BARON)."""
     require_known("method for export", method, ("bigm", "hull"))
     target, instance = as_path(path), as_instance(item)
     if target.suffix.lower() not in FORMATS:

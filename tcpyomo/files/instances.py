@@ -1,5 +1,7 @@
 """Instance files, in TOML or JSON, and the ones that come with the package."""
 
+import contextlib
+import itertools
 import json
 import os
 import tomllib
@@ -12,7 +14,7 @@ from ..models import find_model
 from ..models.instance import MAX_CYCLE, MIN_CYCLE, Instance, Offer, read_decisions
 from ..models.item import Item
 from ..models.parameters import merged, rivals
-from ..solving.headers import match_headers, words
+from ..solving.headers import Column, match_headers, words
 from ..units import decimal_marks
 from .disk import PathLike, as_path, decode, read_bytes
 
@@ -118,44 +120,35 @@ def instance_from(document: Mapping[str, Any], changes: Mapping[str, Any], name:
 
 
 def _item(model: type[Item], values: dict[str, Any], decide: Mapping[str, tuple[float, float]]) -> Item:
+    """A decided parameter that has no value takes one within its bounds that the model accepts."""
     unset = {name: ends for name, ends in decide.items() if not {name, *rivals(name)} & values.keys()}
-    for share in (0.5, 1.0, 0.0):
-        try:
-            return model(
-                **values, **{name: low + share * (high - low) for name, (low, high) in unset.items()}
-            )
-        except InputError:
-            if not unset or share == 0:
-                raise
-    raise AssertionError
+    for shares in itertools.product((0.5, 0.0, 1.0), repeat=len(unset)) if 0 < len(unset) <= 6 else ():
+        trial = {
+            name: low + s * (high - low) for s, (name, (low, high)) in zip(shares, unset.items(), strict=True)
+        }
+        with contextlib.suppress(InputError):
+            return model(**values, **trial)
+    return model(**values, **{name: sum(ends) / 2 for name, ends in unset.items()})
 
 
 def _renamed(model: type[Item], table: Mapping[str, Any]) -> dict[str, Any]:
-    """The table with its keys as parameters' names, and units in keys moved to the values."""
-    keys, renamed = list(table), {}
-    found = {
-        column.place: (name, column)
-        for name, column in match_headers(keys, model.parameters, model.symbols).items()
-    }
-    texts = [
-        v
-        for value in table.values()
-        for v in (value if isinstance(value, list) else [value])
-        if isinstance(v, str)
-    ]
-    marks = decimal_marks(texts) | {"." for value in table.values() if isinstance(value, float)}
-    for place, (key, value) in enumerate(table.items()):
-        if place not in found:
-            renamed[key] = value
-            continue
-        name, column = found[place]
+    """The table under the parameters' own names, with its values (or pairs of bounds) as numbers."""
+    cells = [cell for value in table.values() for cell in (value if isinstance(value, list) else [value])]
+    marks = decimal_marks(str(cell) for cell in cells if isinstance(cell, str | float))
+
+    def read(name: str, column: Column, cell: Any) -> Any:
         spec = model.parameters[name]
+        mark = next(iter(marks)) if len(marks) == 1 else None if marks or "," in str(cell) else "."
+        return cell if spec.choices else column.number(name, cell, spec.unit, mark)
 
-        def read(cell: Any, name: str = name, column: Any = column, spec: Any = spec) -> Any:
-            mark = next(iter(marks)) if len(marks) == 1 else None if marks or "," in str(cell) else "."
-            return cell if spec.choices else column.number(name, cell, spec.unit, mark)
-
-        renamed[name] = [read(each) for each in value] if isinstance(value, list) else read(value)
+    renamed = dict(table)
+    for name, column in match_headers(list(table), model.parameters, model.symbols).items():
+        value = renamed.pop(column.header)
+        renamed[name] = (
+            [read(name, column, each) for each in value]
+            if isinstance(value, list)
+            else read(name, column, value)
+        )
     return renamed
 
 

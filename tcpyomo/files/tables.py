@@ -115,9 +115,7 @@ def _read_workbook(data: bytes, path: Path, sheet: str | None) -> pd.DataFrame:
             scores, key=scores.__getitem__
         )[-1:]
         if len(tables) > 1:
-            warn(
-                f"{path} has tables on the sheets {tables}. Only {tables[0]!r} is read; --sheet names another."
-            )
+            warn(f"{path} has tables on {tables}. Only the first is read; --sheet names another.")
         sheet = tables[0] if tables else ""
     require_known("sheet", sheet, sheets)
     frame = _frame(sheets[sheet], path, count_cells=False)

@@ -29,7 +29,9 @@ def build(
     return state_model(instance, formulation, instance.measure).block
 
 
-def state_model(instance: Instance, formulation: str, measure: str, mutable: Collection[str] | None = None) -> Statement:
+def state_model(
+    instance: Instance, formulation: str, measure: str, mutable: Collection[str] | None = None
+) -> Statement:
     model = pyo.ConcreteModel(name=instance.name or instance.item.model)
     statement = Statement(model, instance, formulation, mutable=mutable)
     model.objective = pyo.Objective(expr=statement.objective(measure), sense=sign(measure))

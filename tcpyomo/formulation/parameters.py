@@ -57,7 +57,7 @@ def declare_parameters(
     values: dict[str, Value] = {}
     for name, number in numbers.items():
         if name in ranges:
-            values[name] = _variable(block, model, name, *ranges[name], number)
+            values[name] = _variable(block, model, name, ranges[name][0], ranges[name][1], number)
         elif name in linked:
             values[name] = _link(block, model, name, linked[name], number)
         elif name in mutable and not isinstance(number, str) and math.isfinite(number):
@@ -138,7 +138,7 @@ def _variable(block: Any, model: type[Item], name: str, low: Value, high: Value,
 
 
 def _link(block: Any, model: type[Item], name: str, expression: Any, start: float, top: Value = None) -> Any:
-    """The expression under the parameter's name. One that could leave its range gets a variable that cannot."""
+    """The expression under the parameter's name. If it could leave its range, a variable holds it in."""
     spec = model.parameters[name]
     low, high = interval(expression)
     if not is_variable(expression) or not any(range_fault(name, spec, end) for end in (low, high)):

@@ -23,7 +23,7 @@ from .times import FORMULATIONS, Times
 
 
 class Statement:
-    """Fills `block`. The parameters in `mutable` (by default all) are Params, and the others plain numbers."""
+    """Fills `block`. The parameters in `mutable` (by default all) are Params; the others are numbers."""
 
     def __init__(
         self,
@@ -36,10 +36,12 @@ class Statement:
         require_known("formulation", formulation, FORMULATIONS)
         self.block, self.instance = block, instance
         self.model = model = type(instance.item)
-        parameters = declare_parameters(block, instance, overrides or {}, model.parameters if mutable is None else mutable)
+        parameters = declare_parameters(
+            block, instance, overrides or {}, model.parameters if mutable is None else mutable
+        )
         self.p = parameters.p
         block.cycle_limits = instance.min_cycle, instance.max_cycle
-        self.times = Times(block, formulation, *block.cycle_limits, model.convex)
+        self.times = Times(block, formulation, instance.min_cycle, instance.max_cycle, model.convex)
         self.regimes = self._declare_times()
         self._declare_regimes()
         self._declare_terms()

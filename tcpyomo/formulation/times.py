@@ -28,7 +28,8 @@ class Times:
         else:
             block.cycle_time = pyo.Var(bounds=(low, high))
             block.order_frequency = pyo.Expression(expr=1 / block.cycle_time)
-        # GDPopt hands a subproblem whose constraints are all linear to its MILP solver, whatever the objective.
+        # Never active. GDPopt takes a subproblem with only linear constraints for an LP, whatever its
+        # objective, and would hand it to the MILP solver.
         reciprocal, top = (block.cycle_time, high) if self.in_frequency else (block.order_frequency, 1 / low)
         block.nonlinear_hint = pyo.Constraint(expr=reciprocal / top <= 2)
         block.nonlinear_hint.redundant = True
@@ -48,7 +49,7 @@ class Times:
         return time
 
     def require(self, constraints: Any, left: Value, right: Value, equal: bool = False) -> None:
-        """Add left ≤ right, or left = right, where both sides are linear in the times if the model is convex."""
+        """Add left ≤ right, or left = right. In a convex model both sides are linear in the times."""
         if is_numeric(left) and is_numeric(right):
             if not (left == right if equal else left <= right):
                 constraints.add(pyo.Constraint.Infeasible)

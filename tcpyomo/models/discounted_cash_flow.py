@@ -16,7 +16,7 @@ def _credit_sales(p: Values, x: Values) -> Value:
 
 
 def credit_period_stock(p: Values) -> tuple[Value, Value]:
-    """Discounted stock-years until N, per unit of demand: at T = N, and the rise per further year of cycle."""
+    """Discounted stock-years until N, per unit of demand: at T = N, and the rise per further year."""
     pull, rate, period = p.stock_sensitivity, p.discount_rate, p.customer_credit
     # A mean of two terms that coincide as both rates vanish, so the guard against 0 / 0 changes nothing.
     weight = (pull + 1e-9) / (pull + rate + 2e-9)

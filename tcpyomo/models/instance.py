@@ -61,7 +61,7 @@ class Instance:
     def __post_init__(self) -> None:
         if not isinstance(self.item, Item):
             raise InputError(
-                f"{shown(self.item)} is not an item. Pass one such as tc.LimitedStorage(...), or tc.load(path)."
+                f"{shown(self.item)} is not an item. Pass tc.LimitedStorage(...), say, or tc.load(path)."
             )
         model = type(self.item)
         low, high = read_cycle_limits(self.min_cycle, self.max_cycle)

@@ -104,9 +104,11 @@ class _Compiled:
         self._outputs = {name: np.zeros(function.nnz_out(name)) for name in function.name_out()}
         for attach, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
             for place, array in enumerate(arrays.values()):
-                attach(place, memoryview(array))
+                attach(place, array.data)
 
-    def __call__(self, program: Program, numbers: list[float]) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    def __call__(
+        self, program: Program, numbers: list[float]
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         given = {"x0": program.start, "p": numbers, "lbx": program.lower, "ubx": program.upper}
         given |= {"lbg": [row.low for row in program.rows], "ubg": [row.high for row in program.rows]}
         for name, values in given.items():

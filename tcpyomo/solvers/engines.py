@@ -80,6 +80,7 @@ class Engine:
         if limit and getattr(self.solver, "name", "") == "ipopt":  # Pyomo would only kill the process
             options.setdefault("max_cpu_time", seconds)
         try:
+            # Loaded by hand: Pyomo's HiGHS interfaces raise on an infeasible model, which is how LOA ends.
             with quietly(self.tee):
                 results = self.solver.solve(
                     model, load_solutions=False, tee=self.tee, options=options, **limit

@@ -65,7 +65,7 @@ def enumerate_all(program: Program, assignments: list[Assignment], settings: Set
 
 
 def conclude(program: Program, tried: list[tuple[Assignment, Outcome]], solver: str) -> Search:
-    """The best of the outcomes. One that failed is named, and spoils the status if it may hide a better point."""
+    """The best of the outcomes. One that failed is named, and spoils the status if it borders the best."""
     best = min((outcome for _, outcome in tried), key=lambda o: o.objective, default=Outcome("infeasible"))
     search = Search(replace(best, message=""), solver, tried)
     troubled = [(each, outcome) for each, outcome in tried if outcome.status not in ("optimal", "infeasible")]
@@ -77,13 +77,14 @@ def conclude(program: Program, tried: list[tuple[Assignment, Outcome]], solver: 
             search.notes.append(f"{_name(program, assignment)} {verdict} ({outcome.message}).")
     if "unbounded" in statuses or "time_limit" in statuses:
         search.best.status = "failed" if "unbounded" in statuses else "time_limit"
-    elif troubled:
-        near = best.point is not None and {
-            d.indicator for g in _touching(program, best.point).values() for d in g
-        }
-        if near is False or any(_chosen(program, assignment) <= near for assignment, _ in troubled):  # type: ignore[operator]
-            search.best.status = "failed"
+    elif troubled and (best.point is None or _borders(program, best.point, [each for each, _ in troubled])):
+        search.best.status = "failed"
     return search
+
+
+def _borders(program: Program, point: np.ndarray, assignments: list[Assignment]) -> bool:
+    near = {disjunct.indicator for group in _touching(program, point).values() for disjunct in group}
+    return any(_chosen(program, assignment) <= near for assignment in assignments)
 
 
 def _chosen(program: Program, assignment: Assignment) -> set[int]:

@@ -22,7 +22,7 @@ _CANCELLED = 1e-14  # a sum this small beside its parts is rounding error
 
 
 class Node:
-    """A variable (numbers: its index), sum (constant, coefficients), product, power (exponent) or function."""
+    """`numbers` holds a variable's index, a sum's constant and coefficients, or a power's exponent."""
 
     __slots__ = ("kind", "parts", "numbers", "order", "variables", "form")
 

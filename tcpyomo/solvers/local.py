@@ -77,12 +77,16 @@ def _elastic(program: Program, start: np.ndarray) -> Program:
         if math.isfinite(row.high):
             rows.append(Row(-math.inf, graph.sum([(1.0, row.body), (-size, excess)]), row.high))
     first = min(violations(program.rows, start, sizes).max(), 1e6) + 0.1
-    columns = zip(
-        (program.lower, program.upper, start, program.size, program.integer),
-        (0.0, math.inf, first, 1.0, False),
-        strict=True,
+    return Program(
+        graph,
+        excess,
+        rows,
+        lower=np.append(program.lower, 0.0),
+        upper=np.append(program.upper, math.inf),
+        start=np.append(start, first),
+        size=np.append(program.size, 1.0),
+        integer=np.append(program.integer, False),
     )
-    return Program(graph, excess, rows, *[np.append(column, last) for column, last in columns])
 
 
 def _best(outcomes: list[Outcome]) -> Outcome:

@@ -39,7 +39,7 @@ def search(program: Program, settings: Settings, convex: bool = False) -> Search
 
 def differs(first: float, second: float, scale: float = 0.0) -> bool:
     """`scale` is the size of the objective's variation, for values that happen to be near zero."""
-    return not abs(first - second) <= TOLERANCE * max(abs(first), abs(second), scale)
+    return not abs(first - second) <= TOLERANCE * max(min(abs(first), abs(second)), scale)
 
 
 def search_locally(program: Program, settings: Settings, starts: int) -> Search:
@@ -49,34 +49,36 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
     pieces = walkable(program)
     if not pieces:
         return _search_minlp(program, "bigm", settings)
-    relaxed = search_locally(without(program, pieces), settings, starts)
-    points = [outcome.point for _, outcome in relaxed.tried if outcome.point is not None]
-    only_pieces = len(relaxed.tried) == 1 and relaxed.solver.startswith("enumerate")
-    found = Search(Outcome("failed"), "")
-    # A relaxation that is not tight can mislead, so its other choices and the model's own start get a turn.
-    for point in sorted(points, key=program.value) + [program.start] * only_pieces:
-        if (
-            found.best.point is not None
-            and not program.value(point) < found.best.objective
-            and point is not program.start
-        ):
-            continue
-        found = _better(found, walk(program, nearest_assignment(program, point), point, settings))
-        if found.best.status == "optimal" and not differs(found.best.objective, relaxed.best.objective):
-            break
-    found.solver = f"relax and walk: {relaxed.solver.partition(': ')[2]}"
-    found.notes = relaxed.notes + found.notes
-    found.complete &= relaxed.complete
-    if relaxed.best.status in ("infeasible", "time_limit") and found.best.point is None:
-        return replace(found, best=Outcome(relaxed.best.status))
-    if relaxed.best.status == "time_limit":
-        found.best.status = "time_limit"
-    loose = differs(found.best.objective, relaxed.best.objective) and not relaxed.solver.startswith(
-        "enumerate"
-    )
-    if found.best.status in ("failed", "infeasible") or (loose and settings.seconds_left > 0):
+    relaxation = without(program, pieces)
+    relaxed, branched = search_locally(relaxation, settings, starts), combinations(relaxation) is None
+    found = _walk_from(program, relaxed, settings)
+    if relaxed.best.status == "time_limit" or (
+        relaxed.best.status == "infeasible" and found.best.point is None
+    ):
+        found.best.status = relaxed.best.status
+        return found
+    # Where the relaxation is not tight, the choices that branching made in it may not suit the true model.
+    misled = branched and differs(found.best.objective, relaxed.best.objective) and settings.seconds_left > 0
+    if misled or found.best.status in ("failed", "infeasible"):
         return _better(found, _search_minlp(program, "bigm", settings))
     return found
+
+
+def _walk_from(program: Program, relaxed: Search, settings: Settings) -> Search:
+    """Walk from each point of the relaxation that could still win, and then from the model's own start."""
+    found = Search(Outcome("failed"), "")
+    for _, outcome in sorted(relaxed.tried, key=lambda pair: pair[1].objective):
+        if outcome.point is not None and outcome.objective < found.best.objective:
+            found = _better(
+                found, walk(program, nearest_assignment(program, outcome.point), outcome.point, settings)
+            )
+    own = nearest_assignment(program, program.start)
+    if differs(found.best.objective, relaxed.best.objective) and _is_a_choice(program, own):
+        found = _better(found, walk(program, own, program.start, settings))
+    solver = f"relax and walk: {relaxed.solver.partition(': ')[2]}"
+    return replace(
+        found, solver=solver, notes=relaxed.notes + found.notes, complete=found.complete and relaxed.complete
+    )
 
 
 def _better(first: Search, second: Search) -> Search:

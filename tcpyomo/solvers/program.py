@@ -17,7 +17,7 @@ class Row(NamedTuple):
     body: Term
     high: float
     source: Any = None  # the Pyomo constraint
-    big_m: tuple[float | None, float | None] | None = None
+    big_m: tuple[float | None, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ class Translation:
         goal = self._graph.sum([(self.sense, self._read(each.expr, each)) for each in objectives])
         rows, disjunctions = self._contents(model)
         self._refuse_loose_disjuncts()
-        self.program = Program(self._graph, goal, rows, *self._columns(), disjunctions)
+        self.program = Program(self._graph, goal, rows, disjunctions=disjunctions, **self._columns())
 
     def load(self, point: np.ndarray) -> None:
         for variable, value in zip(self.variables, point.tolist(), strict=True):
@@ -72,7 +72,7 @@ class Translation:
             if id(disjunct) not in known:
                 raise InputError(f"The disjunct {disjunct.name} is in no active Disjunction. Deactivate it.")
 
-    def _columns(self) -> list[np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         columns = []
         for variable in self.variables:
             low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
@@ -85,7 +85,7 @@ class Translation:
             size = 1 / abs(factor) if factor else min(max(abs(low), abs(high)), 1.0) or 1.0
             columns.append((low, high, min(max(start, low), high), size, variable.is_integer()))
         lower, upper, start, size, integer = np.array(columns, dtype=float).reshape(-1, 5).T.copy()
-        return [lower, upper, start, size, integer.astype(bool)]
+        return {"lower": lower, "upper": upper, "start": start, "size": size, "integer": integer > 0}
 
     def _register(self, variable: Any) -> Node:
         node = self._terms.get(id(variable))
@@ -106,7 +106,7 @@ class Translation:
         return term
 
     def _walk(self, root: Any) -> Term:
-        """Depth first with an explicit stack, since a model may nest expressions deeper than Python recurses."""
+        """Depth first with its own stack: a model may nest expressions deeper than Python recurses."""
         stack: list[tuple[Any, Any, list[Term]]] = [(None, iter([root]), [])]
         while True:
             parent, pending, done = stack[-1]

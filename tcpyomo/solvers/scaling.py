@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .graph import Term, linear_form
+from .graph import linear_form
 from .program import Disjunction, Program, Row, evaluate
 
 FEASIBLE = 1e-7  # the largest scaled violation that counts as none
@@ -82,13 +82,10 @@ def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
     changes = {index: graph.sum([(size, graph.variable(index))]) for index, size in enumerate(sizes.tolist())}
     objective, *bodies = graph.substitute([program.objective, *[row.body for row in rows]], changes)
 
-    def scaled_row(row: Row, body: Term, size: float) -> Row:
+    new = {}
+    for row, body, size in zip(rows, bodies, scales.rows.tolist(), strict=True):
         big_m = row.big_m and tuple(None if side is None else side / size for side in row.big_m)
-        return Row(row.low / size, graph.sum([(1 / size, body)]), row.high / size, None, big_m)  # type: ignore[arg-type]
-
-    new = {
-        id(row): scaled_row(row, *rest) for row, *rest in zip(rows, bodies, scales.rows.tolist(), strict=True)
-    }
+        new[id(row)] = Row(row.low / size, graph.sum([(1 / size, body)]), row.high / size, None, big_m)
 
     def scaled_disjunction(disjunction: Disjunction) -> Disjunction:
         disjuncts = [

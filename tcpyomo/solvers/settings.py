@@ -61,7 +61,7 @@ class Settings:
 
     @property
     def is_portable(self) -> bool:
-        """Whether another process can be sure to find these solvers. One of the user's may exist only here."""
+        """Whether another process is sure to find these solvers. A named one may exist only here."""
         return not self.tee and all(getattr(self, role) in (None, *IPOPT_SOURCES) for role in ROLES)
 
     def engine(self, role: str) -> Engine:

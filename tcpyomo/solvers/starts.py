@@ -22,7 +22,7 @@ def choose_starts(program: Program, count: int) -> list[np.ndarray]:
     # No sample meets an equality, so only the inequalities rank the points.
     broken = np.where(np.isinf(values), np.inf, broken[:, inequalities].max(axis=1, initial=0.0))
     order = np.lexsort((values, np.where(broken <= FEASIBLE, 0.0, broken)))
-    left, chosen = order[broken[order] <= FEASIBLE], []
+    left, chosen = order[broken[order] <= FEASIBLE], list[int]()
     while len(left) and len(chosen) < count:
         chosen.append(left[0])
         left = left[abs(shares[:, left] - shares[:, left[:1]]).max(axis=0) > _APART]

@@ -54,7 +54,7 @@ def transform(model: Any, method: str) -> None:
         if "bound" not in str(error):
             raise
         raise InputError(
-            f"gdp.{method} needs finite bounds on every variable in a disjunct. Add them, or give a BigM suffix."
+            f"gdp.{method} needs finite bounds on each variable in a disjunct. Add them, or a BigM suffix."
         ) from None
 
 
@@ -110,7 +110,6 @@ def solve_loa(program: Program, settings: Settings, convex: bool) -> Outcome:
     copy, mishaps = Copy(scaled.program), []
 
     def solver_for(prefix: str) -> dict[str, Any]:
-        # Loading by hand matters: Pyomo's HiGHS interface raises on the infeasible master that ends the search.
         def relay(model: Any) -> SolverResults:
             role = "minlp_solver" if prefix == "local_minlp_solver" else prefix
             results, _ = settings.engine(role).solve_model(model, settings.seconds_left)

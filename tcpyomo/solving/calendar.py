@@ -153,7 +153,7 @@ class Calendar:
         return [k for (_, k), variable in model.choose.items() if variable.value]
 
     def _relaxed_prices(self, model: Any) -> dict[str, float]:
-        """With whole choices the gain from a limit comes in steps. The relaxation's duals give their trend."""
+        """With whole choices a limit's gain comes in steps. The relaxation's duals give their trend."""
         model.choose.domain = pyo.UnitInterval
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         find_engine("mip_solver", None, {}).solve_model(model, math.inf)

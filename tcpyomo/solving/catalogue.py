@@ -55,9 +55,8 @@ class Catalogue:
             chunk = {name: array[start : start + _CHUNK] for name, array in arrays.items()}
             self._add_chunk(np.arange(start, min(start + _CHUNK, self.size)), chunk)
         if self.doubts:
-            warn(
-                f"{len(self.doubts)} of {self.size} rows hold a doubtful value. The first: {self.doubts[min(self.doubts)]}"
-            )
+            first = self.doubts[min(self.doubts)]
+            warn(f"{len(self.doubts)} of {self.size} rows hold a doubtful value. One: {first}")
 
     def items(self, only: np.ndarray | None = None) -> Iterator[tuple[int, Item]]:
         """The valid rows, or some of them, as positions and items."""
@@ -77,7 +76,7 @@ class Catalogue:
         for name, value in self._shared.items():
             for other in {name, *rivals(name)} & columns.keys():
                 raise InputError(
-                    f"{name} is given for all rows, and also by the column {columns[other].header!r}. Keep one."
+                    f"{name} is given for all rows and by the column {columns[other].header!r}. Keep one."
                 )
             spec = self.model.parameters[name]
             if not spec.choices and (fault := checks.range_fault(name, spec, value)):

@@ -17,7 +17,7 @@ _EVIDENCE = 5000  # cells of a column that are searched for its decimal mark
 def read_cells(
     frame: pd.DataFrame, columns: Mapping[str, Column], specs: Mapping[str, Parameter], decimal: str | None
 ) -> tuple[dict[str, np.ndarray], dict[int, str]]:
-    """Each column with NaN for a blank, and the faults by row. A choice is given by its place among the choices."""
+    """Each column with NaN for a blank and a choice as its place in the list, and the faults by row."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal = {decimal!r} is not a decimal mark. Give '.' or ','.")
     series = {name: frame.iloc[:, column.place] for name, column in columns.items()}
@@ -28,7 +28,8 @@ def read_cells(
         for name, cells in texts.items()
     }
     everywhere = set().union(*marks.values())
-    arrays, faults = {}, {}  # type: dict[str, np.ndarray], dict[int, str]
+    arrays: dict[str, np.ndarray] = {}
+    faults: dict[int, str] = {}
     for name, column in columns.items():
         if name in numeric:
             arrays[name] = _converted(series[name].to_numpy(dtype=float, na_value=np.nan), column)

@@ -63,8 +63,8 @@ class Runner:
         import loky  # unlike the standard pool, it does not run the user's script again in each worker
 
         if self.executor is not None:
-            as_executor = getattr(self.executor, "get_executor", lambda: self.executor)  # a Dask client
-            yield from _submit(as_executor(), function, tasks)
+            client = getattr(self.executor, "get_executor", None)  # a Dask client
+            yield from _submit(client() if client else self.executor, function, tasks)
             return
         workers = self.workers or (loky.cpu_count() if portable else 1)
         if workers == 1 or self.workers is None:

@@ -211,9 +211,10 @@ class _Task:
     def _explain(self, error: Unmeetable, where: str = "") -> str:
         limits = self.given.limits
         others = " and ".join(f"{name} = {limits[name]:.10g}" for name in error.others)
-        problem = f"{error.name} = {limits[error.name]:.10g} cannot be met{where}{' together with ' * bool(others)}{others}."
+        where += f" together with {others}" if others else ""
+        problem = f"{error.name} = {limits[error.name]:.10g} cannot be met{where}."
         if math.isnan(error.least):
             return problem
-        # Rounded up, so that the figure shown can be met.
         step = 10.0 ** (math.floor(math.log10(error.least)) - 6)
-        return f"{problem} The least value that can be met is {math.ceil(error.least / step - 1e-6) * step:.10g}."
+        least = math.ceil(error.least / step - 1e-6) * step  # rounded up, so that it can be met
+        return f"{problem} The least value that can be met is {least:.10g}."

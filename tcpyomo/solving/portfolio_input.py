@@ -57,7 +57,7 @@ def read_portfolio(
             for row in sorted(faults)[:_LISTED]
         ]
         more = [f"  and {len(faults) - _LISTED} more"] * (len(faults) > _LISTED)
-        heading = f"{len(faults)} of {catalogue.size} rows are invalid. Correct them, since each affects the others:"
+        heading = f"{len(faults)} of {catalogue.size} rows are invalid. Correct them first:"
         raise InputError("\n".join([heading, *lines, *more]))
     return PortfolioInput(catalogue, numbers, space, [] if cycles is None else _read_cycles(cycles))
 
@@ -71,7 +71,7 @@ def _read_space(
     ]
     if len(places) + (shared is not None) != 1:
         raise InputError(
-            "max_space needs the space that one unit takes. Give one column named space, or one value for all."
+            "max_space needs each unit's space. Give one column named space, or one value for all."
         )
     if places:
         arrays, faults = read_cells(

@@ -29,7 +29,7 @@ def build_portfolio(
     decimal: str | None = None,
     **shared: Any,
 ) -> pyo.ConcreteModel:
-    """The problem of `solve_portfolio` as a GDP: a block `item[i]` for the row at position i, and `limits[name]`."""
+    """The problem of `solve_portfolio` as a GDP: a block `item[i]` for each row, and `limits[name]`."""
     kind = find_model(model)
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
     given, measure = (

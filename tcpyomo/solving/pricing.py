@@ -70,8 +70,10 @@ class Items:
         )
         for rows, p in self.groups:
             priced = Values(**{**vars(p), "order_cost": p.order_cost + prices.get("max_orders", 0.0)})
-            ends = [end[rows] if np.ndim(end) else end for end in (low, high)]
-            times = run_procedure(self.model, priced, Scope(self.objective, *ends, charge[rows])).times
+            shortest, longest = [end[rows] if np.ndim(end) else end for end in (low, high)]
+            times = run_procedure(
+                self.model, priced, Scope(self.objective, shortest, longest, charge[rows])
+            ).times
             at = evaluate(self.model, p, times, self.objective)
             found.loss[rows], found.peak[rows] = loss(at, self.objective), self.model.peak_stock(p, at.x)
             for name in names:
@@ -80,7 +82,7 @@ class Items:
 
 
 class Pricing:
-    """After `solve`: the `best` policies that meet the limits, the `prices`, and a `bound` on the total loss."""
+    """After `solve`: the `best` policies within the limits, the `prices`, and a `bound` on the loss."""
 
     def __init__(self, items: Items, limits: Mapping[str, float], low: Value, high: Value) -> None:
         self.items, self.limits, self._cycles = items, limits, (low, high)

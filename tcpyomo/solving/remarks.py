@@ -14,7 +14,7 @@ _BEYOND = np.geomspace(1.1, 1000, 16)  # multiples of max_cycle at which to look
 
 
 def on_limit(cycle: Value, low: float, high: float) -> tuple[Value, Value]:
-    """Whether a cycle sits on its lower limit, and on its upper one. A cycle that was pinned sits on neither."""
+    """Whether a cycle sits on its lower limit, and on its upper one. A pinned cycle sits on neither."""
     return (cycle <= low * (1 + _ON_BOUND)) & (low < high), (cycle >= high * (1 - _ON_BOUND)) & (low < high)
 
 
@@ -39,7 +39,7 @@ def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, 
 
 
 def beyond_remark(cycle: float, high: float) -> str:
-    return f"max_cycle = {high:g} years hides a better value: the model does better at a cycle of {cycle:.3g} years."
+    return f"max_cycle = {high:g} years hides a better value: a cycle of {cycle:.3g} years does better."
 
 
 def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[str]:
@@ -57,7 +57,7 @@ def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[st
     for rule, other in zip(model.assumptions(p), model.assumptions(moved), strict=False):
         if np.isnan(other.left - other.right) and rule.left >= rule.right * (1 - 10 * _ON_BOUND):
             remarks.append(
-                f"{rule.left_name} has reached {rule.right_name or rule.right}, which the model sets as its limit."
+                f"{rule.left_name} has reached {rule.right_name or rule.right}, the model's limit."
             )
     if "demand_slope" in values and np.isnan(moved.demand) and p.demand <= _ON_BOUND * p.demand_intercept:
         remarks.append("Demand has fallen to zero: the best policy is not to sell.")
@@ -68,16 +68,13 @@ def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value]
     """A warning for each decision that moves revenue, when the objective leaves revenue out."""
     model = type(instance.item)
 
-    def revenue(name: str, value: float) -> float:
-        with np.errstate(all="ignore"):
-            return float(model.revenue(model.resolve({**values, name: np.float64(value)}), found.x))
+    @np.errstate(all="ignore")
+    def moves_revenue(name: str, low: float, high: float) -> bool:
+        trials = model.resolve({**values, name: np.linspace(low, high, 3)})
+        return bool(np.ptp(model.revenue(trials, found.x)) != 0)
 
-    if measure == "profit":
-        return ""
     movers = [
-        name
-        for name, bounds in instance.decide.items()
-        if len({revenue(name, b) for b in np.linspace(*bounds, 3)}) > 1
+        name for name, ends in instance.decide.items() if measure != "profit" and moves_revenue(name, *ends)
     ]
     return cost_alone(" and ".join(movers)) if movers else ""
 

@@ -89,7 +89,7 @@ class Results:
             self.note(row, message)
 
     def beside(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The frame's columns, then the results. A column of the frame that has a result's name gains `_input`."""
+        """The frame's columns, then the results. One that has a result's name gains `_input`."""
         self._codes["message"], self._labels["message"] = np.zeros(self.size, np.int32), {self._remark: 0}
         for row, message in self._notes.items():
             self.label("message", row, [sentences(message, self._remark)])
@@ -98,7 +98,9 @@ class Results:
             self.label(name, slice(0), [None])
             labels, codes = pd.Series([*self._labels[name], ""]).array, self._codes[name]
             uniform = self.size and codes.min() == codes.max()
-            columns[name] = labels[codes[0] : codes[0] + 1].repeat(self.size) if uniform else labels.take(codes)
+            columns[name] = (
+                labels[codes[0] : codes[0] + 1].repeat(self.size) if uniform else labels.take(codes)
+            )
         middle = sorted(
             (name for name in columns if name not in _FIRST + _LAST), key=lambda n: n.startswith("breakdown_")
         )

@@ -67,7 +67,9 @@ class Session:
     `alarms` collects the messages that deserve a Python warning.
     """
 
-    def __init__(self, settings: Settings, formulation: str | None = None, reuse: bool = False, walk: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, formulation: str | None = None, reuse: bool = False, walk: bool = False
+    ) -> None:
         if formulation is not None:
             require_known("formulation", formulation, FORMULATIONS)
         self.settings, self.formulation, self.reuse, self.walk = settings, formulation, reuse, walk
@@ -187,10 +189,10 @@ def _limits(
     if status == "optimal" and (lower or upper):
         return "at_limit", [remarks.limit_remark(upper, low, high)]
     p = model.resolve(values)
-    if not model.convex and low < high and cycle_range(instance, p)[1] == high:
-        if beyond := float(remarks.better_beyond(model, p, found.objective, measure, high)):
-            return status, [remarks.beyond_remark(beyond, high)]
-    return status, []
+    if model.convex or low == high or cycle_range(instance, p)[1] < high:
+        return status, []
+    beyond = float(remarks.better_beyond(model, p, found.objective, measure, high))
+    return status, [remarks.beyond_remark(beyond, high)] if beyond else []
 
 
 def _regime_bests(statement: Statement, translation: Translation, found: Search) -> dict[str, Solution]:

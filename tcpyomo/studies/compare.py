@@ -135,7 +135,7 @@ class Run:
     solver: dict[str, Any]
 
     def __post_init__(self) -> None:
-        """The key changes with anything that could change the result, so a changed study never reuses a row."""
+        """The key covers the instance and the settings, so a changed study never reuses a row."""
         subject = self.subject
         content = subject._replace(items=subject.items.to_csv()) if isinstance(subject, Coupled) else subject
         choices = {
@@ -150,7 +150,7 @@ class Run:
         if isinstance(subject, Instance):
             return Session(settings, self.formulation).solve(subject)
         began = time.perf_counter()
-        model = build_portfolio(subject.items, subject.model, formulation=self.formulation, **subject.limits)  # type: ignore[arg-type]
+        model = build_portfolio(subject.items, subject.model, formulation=self.formulation, **subject.limits)
         built = time.perf_counter() - began
         solution, _ = solve_quietly(
             model, settings, _is_convex(subject) and self.formulation == "order_frequency"

@@ -1,6 +1,6 @@
 """Items that share limits, as one instance of a solver comparison."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,4 +13,4 @@ class Coupled(NamedTuple):
     name: str
     model: type[Item]
     items: pd.DataFrame
-    limits: dict[str, float]
+    limits: dict[str, Any]

@@ -11,13 +11,12 @@ import pandas as pd
 from ..errors import InputError
 from ..files.disk import PathLike, check_output, decode, read_bytes, replacing
 
-TEXT_COLUMNS = ("instance", "model", "method", "formulation", "status", "verdict", "guarantee", "reference")
-TEXT_COLUMNS += ("solver", "versions", "message", "run")  # type: ignore[assignment]
+_FIRST = ("instance", "model", "method", "formulation", "status", "verdict", "guarantee", "reference")
 NUMBER_COLUMNS = (
     "objective", "known_objective", "error", "solver_objective", "bound", "gap", "sense",
     "build_seconds", "solve_seconds", "variables", "constraints", "disjuncts",
 )  # fmt: skip
-COLUMNS = (*TEXT_COLUMNS[:8], *NUMBER_COLUMNS, *TEXT_COLUMNS[8:])
+COLUMNS = (*_FIRST, *NUMBER_COLUMNS, "solver", "versions", "message", "run")
 
 
 class Journal:

@@ -1,4 +1,4 @@
-"""An instance's optimum by a route that uses no Pyomo solver, against which a comparison judges the methods."""
+"""An instance's optimum by a route that uses no Pyomo solver: a comparison's yardstick."""
 
 import math
 from dataclasses import replace
@@ -21,7 +21,7 @@ _POINTS, _ZOOMS = 401, 4
 def known_optimum(subject: Instance | Coupled) -> tuple[float, str]:
     """The optimum and where it comes from; NaN if there is no such route."""
     if isinstance(subject, Coupled):
-        portfolio = solve_portfolio(subject.items, subject.model, **subject.limits)  # type: ignore[arg-type]
+        portfolio = solve_portfolio(subject.items, subject.model, **subject.limits)
         return (portfolio.objective, "pricing") if portfolio.gap <= 1e-8 else (math.nan, "")
     if not has_procedure(type(subject.item)) or len(subject.decide) > (0 if subject.offers else 1):
         return math.nan, ""

@@ -113,7 +113,7 @@ def plot_stock(item: Item | Instance, solution: Solution | None = None, *, ax: A
 
 
 def plot_sweep(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -> Any:
-    """A result of `sweep` as lines: along the first swept parameter, one line for each value of the others."""
+    """A result of `sweep` as lines: along the first parameter, a line for each value of the others."""
     for name in ("status", y):
         require_known("column of the sweep", name, table.columns)
     swept = list(table.columns[: table.columns.get_loc("status")])
@@ -134,7 +134,7 @@ def plot_sweep(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -> 
 
 
 def plot_tornado(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -> Any:
-    """A one-at-a-time sweep as bars: the effect of each parameter's largest fall and rise that could be solved."""
+    """A one-at-a-time sweep as bars: the effect of each parameter's largest valid fall and rise."""
     if "change_percent" not in table:
         raise InputError("A tornado chart needs the result of tc.sweep(item, one_at_a_time=True).")
     require_known("quantity", y, ("objective", "cycle_time", "order_quantity"))

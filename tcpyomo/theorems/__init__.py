@@ -28,5 +28,8 @@ def run_procedure(model: type[Item], p: Values, scope: Scope) -> Answer:
     """Solve rows of items. Each parameter is an array with one entry a row, or a number."""
     arrays = {name: v if isinstance(v, str) else np.atleast_1d(v) for name, v in vars(p).items()}
     size = max(np.size(value) for value in (*arrays.values(), scope.low, scope.high))
-    full = {name: v if isinstance(v, str) or len(v) == size else np.broadcast_to(v, size) for name, v in arrays.items()}
+    full = {
+        name: v if isinstance(v, str) or len(v) == size else np.broadcast_to(v, size)
+        for name, v in arrays.items()
+    }
     return _PROCEDURES[model](Values(**full), scope)
