@@ -17,10 +17,6 @@ def test_published_rows(model, part):
     rows = published(model.model).to_dict("records")[part::3]
     assert rows
     for row in rows:
-        if not row["true_objective"]:
-            with pytest.raises(tc.InputError, match="demand"):
-                item_of(model, row)
-            continue
         solution = tc.solve(item_of(model, row))
         assert (solution.status, solution.cross_check) == ("optimal", "agrees")
         assert solution.objective == pytest.approx(float(row["true_objective"]), rel=1e-6)

@@ -62,7 +62,7 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
         .rstrip("\x1a\0")
     )
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as CSV, xlsx, TOML or JSON.")
+        raise InputError(f"{path} holds NUL bytes, so it is not a text file. Save it as CSV, TOML or JSON.")
     return text
 
 

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..errors import InputError, nearest, require_known, shown
 from ..models import find_model
 from ..models.instance import MAX_CYCLE, MIN_CYCLE, Instance, Offer, read_decisions
 from ..models.item import Item
-from ..models.parameters import merged, rivals
+from ..models.parameters import NEVER_BLANK, merged, rivals
 from ..solving.headers import Column, match_headers, words
 from ..units import decimal_marks
 from .disk import PathLike, as_path, decode, read_bytes
@@ -63,15 +64,16 @@ def load(source: PathLike, *, encoding: str | None = None, **changes: Any) -> In
 
 
 def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
-    text = decode(read_bytes(path, _MEGABYTES), path, encoding)
+    text = decode(read_bytes(path, _MEGABYTES), path, encoding).replace("\xa0", " ")
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = 'Put a value with a unit or a comma in straight quotes, as in "30 days".'
-        raise InputError(
-            f"{path} is not valid {'JSON' if is_json else 'TOML'}: {str(error)[:200]}. {hint}"
-        ) from None
+        problem = f"{path} is not valid {'JSON' if is_json else 'TOML'}: {str(error)[:200]}."
+        if place := re.search(r"line (\d+)", str(error)):
+            line = "".join(text.split("\n")[int(place[1]) - 1 :][:1]).strip()
+            problem += f' Correct {shown(line)}; a value such as "30 days" needs straight quotes.'
+        raise InputError(problem) from None
     return _without_repeats([(words(key), value) for key, value in _table(str(path), document).items()])
 
 
@@ -87,7 +89,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _table(name: str, value: object) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table of names and values, not {shown(value)}.")
-    return {key: each for key, each in value.items() if each is not None}
+    return {key: each for key, each in value.items() if each is not None or key in NEVER_BLANK}
 
 
 def instance_from(document: Mapping[str, Any], changes: Mapping[str, Any], name: str = "") -> Instance:

@@ -29,10 +29,12 @@ def _function(name: str, value: Value) -> Value:
 
 
 def exp(value: Value) -> Value:
+    """The exponential of a number, an array or a Pyomo expression."""
     return _function("exp", value)
 
 
 def sqrt(value: Value) -> Value:
+    """The square root of a number, an array or a Pyomo expression."""
     return _function("sqrt", value)
 
 

@@ -15,6 +15,8 @@ ALTERNATIVES = {
     "holding_cost": ("holding_rate",),
     "demand": ("demand_intercept", "demand_slope"),
 }
+# A blank in another optional parameter turns a feature off. In these it is more likely a gap in the data.
+NEVER_BLANK = ("supplier_credit", "interest_earned", "interest_charged")
 
 
 @dataclasses.dataclass(frozen=True)

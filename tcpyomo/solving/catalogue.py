@@ -12,14 +12,12 @@ from ..errors import InputError, shown, warn
 from ..models import checks
 from ..models.item import Item, unchecked
 from ..models.maths import Value
-from ..models.parameters import refuse_missing, refuse_rivals, rivals
+from ..models.parameters import NEVER_BLANK, refuse_missing, refuse_rivals, rivals
 from .cells import read_cells
 from .headers import absent_parameters, lookalikes, match_headers
 from .solution import sentences
 
 _CHUNK = 16_384  # rows at a time: the working arrays then stay in the processor's cache
-# A blank in another optional column turns a feature off. In these it is far more likely a gap in the data.
-_NEVER_BLANK = ("supplier_credit", "interest_earned", "interest_charged")
 
 
 @dataclass
@@ -124,7 +122,7 @@ class Catalogue:
         try:
             for name in blank:
                 needed = specs[name].required and not any(rival in given for rival in rivals(name))
-                if needed or name in _NEVER_BLANK:
+                if needed or name in NEVER_BLANK:
                     raise InputError(
                         f"{name} is blank or NaN. Give a value{'' if needed else ', or 0 for none'}."
                     )

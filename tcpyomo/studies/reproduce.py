@@ -57,8 +57,7 @@ def _rows(model: type[Item], method: str | None) -> Iterator[dict[str, Any]]:
         printed = {
             name.removeprefix("printed_"): text for name, text in cells.items() if name.startswith("printed_")
         }
-        valid = solved["status"][place] != "invalid"
-        item = model(**inputs.loc[place]) if valid else None
+        item = model(**inputs.loc[place])
         yield from _compared(model, cells["source"], case, printed, solved.loc[place], item)
     yield from _joint_rows(model, table, method)
 
@@ -88,12 +87,10 @@ def _joint_rows(model: type[Item], examples: pd.DataFrame, method: str | None) -
 
 
 def _compared(
-    model: type[Item], source: str, case: str, printed: dict[str, str], computed: Any, item: Item | None
+    model: type[Item], source: str, case: str, printed: dict[str, str], computed: Any, item: Item
 ) -> Iterator[dict[str, Any]]:
     printed = {name: text for name, text in printed.items() if text}
-    at_policy = (
-        _at_printed_policy(item, {name: float(text) for name, text in printed.items()}) if item else {}
-    )
+    at_policy = _at_printed_policy(item, {name: float(text) for name, text in printed.items()})
     for quantity, text in printed.items():
         value, second = float(computed[quantity]), np.nan
         if isinstance(item, DiscountedCashFlow) and quantity == "cycle_time":
@@ -106,9 +103,7 @@ def _compared(
             "quantity": quantity,
             "printed": float(text),
             "computed": value,
-            "verdict": _verdict(text, value, at_policy.get(quantity, np.nan), second)
-            if item
-            else "invalid_input",
+            "verdict": _verdict(text, value, at_policy.get(quantity, np.nan), second),
             "difference_percent": 100 * (float(text) - value) / abs(value),
             "at_printed_policy": at_policy.get(quantity, np.nan),
             "second_order": second,
@@ -128,6 +123,7 @@ def _at_printed_policy(item: Item, printed: dict[str, float]) -> dict[str, float
 def _verdict(text: str, computed: float, at_policy: float, second_order: float) -> str:
     """Papers both round and cut off, so a number matches within one unit of its last printed digit."""
     printed, digit = float(text), 10.0 ** int(Decimal(text).as_tuple().exponent)
+    digit = min(digit, 0.002 * abs(printed))  # a number such as 0.21 has lost its trailing zeros
     if abs(printed - computed) <= digit:
         return "reproduced"
     if abs(printed - second_order) <= max(digit, _FIVE_DIGITS * printed):

@@ -1,0 +1,85 @@
+"""The examples in the docs and in examples/ run, and the docs' links lead somewhere."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from matplotlib import pyplot
+
+import tcpyomo as tc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, command):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            assert command("solve", "example.toml")[0] == 0
+        elif language == "sh":
+            for line in code.splitlines():
+                status, _, errors = command(*shlex.split(line)[1:])
+                assert status == 0, errors
+    pyplot.close("all")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("module", ["tcpyomo", "tcpyomo.models.limited_storage", "tcpyomo.solvers.plugin"])
+def test_docstrings(module):
+    result = doctest.testmod(importlib.import_module(module))
+    assert result.attempted > 0
+    assert result.failed == 0
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_supply_chain():
+    names = example("supply_chain.py")
+    chain, retailers = names["chain"], names["retailers"].values()
+    assert pyo.value(chain.receivables) == pytest.approx(names["RECEIVABLES_LIMIT"])
+
+    def profit(wholesale):
+        sales = sum(each.demand_intercept - each.demand_slope * each.markup * wholesale for each in retailers)
+        credit = names["RECEIVABLES_LIMIT"] / (wholesale * sales)
+        shops = [
+            tc.solve(each.replace(unit_cost=wholesale, supplier_credit=credit), objective="profit")
+            for each in retailers
+        ]
+        supplier = (wholesale - names["MAKING_COST"]) * sales - names["COST_OF_MONEY"] * names[
+            "RECEIVABLES_LIMIT"
+        ]
+        return supplier + sum(shop.objective for shop in shops)
+
+    below, at, above = (profit(chain.wholesale.value + step) for step in (-0.05, 0, 0.05))
+    assert names["solution"].objective == pytest.approx(at, rel=1e-8)
+    assert below < at > above
+
+
+def test_cash_discount():
+    assert list(example("cash_discount.py")["choices"].values()) == ["2/10", "2/10", "net 30"]
+
+
+def test_own_model():
+    names = example("own_model.py")
+    assert names["alone"].cycle_time == pytest.approx((2 * (150 - 0.2 * 3000 * 0.1) / (3 * 3000)) ** 0.5)
+    assert names["embedded"].objective == pytest.approx(150 / 0.08 + 3 * 120)
+    scan = tc.sweep(names["curve"], objective="profit", price=[120, 125.18, 130], workers=1)
+    assert names["priced"].objective == pytest.approx(scan["objective"].max())
+    for method in ("bigm", "hull", "loa", "global"):
+        assert tc.solve(names["item"], method=method).objective == pytest.approx(names["alone"].objective)
