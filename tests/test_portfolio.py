@@ -46,9 +46,9 @@ def test_shadow_prices_match_finite_differences(model, seed):
     assert (prices["max_space"] > 0) == bool(seed % 2)
     for name, limit in limits.items():
         less, more = (
-            tc.solve_portfolio(items, model, **limits | {name: limit * (1 + step)}) for step in (-1e-5, 1e-5)
+            tc.solve_portfolio(items, model, **limits | {name: limit * (1 + step)}) for step in (-1e-4, 1e-4)
         )
-        assert prices[name] == pytest.approx((gain(more) - gain(less)) / (2e-5 * limit), rel=1e-3, abs=1e-9)
+        assert prices[name] == pytest.approx((gain(more) - gain(less)) / (2e-4 * limit), rel=1e-3, abs=1e-9)
 
 
 def test_without_limits_it_is_the_table():

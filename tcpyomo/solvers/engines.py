@@ -29,7 +29,6 @@ _IPOPT = {
     "bound_frac": 1e-3,
     "bound_relax_factor": 1e-11,
     "max_iter": 500,
-    "fast_step_computation": "yes",
 }
 _BONMIN = {
     "algorithm": "B-BB",
@@ -128,8 +127,10 @@ def find_engine(role: str, choice: Any, options: Mapping[str, Any], tee: bool = 
         label = _label(choice, solver)
     name = str(getattr(solver, "name", choice)).removeprefix("tcpyomo.")
     defaults = _DEFAULTS.get(name, {})
-    if name == "bonmin" and not isinstance(solver, EmbeddedIpopt):
+    if not isinstance(solver, EmbeddedIpopt) and name == "bonmin":
         defaults = {}  # the program wants its options under other names
+    elif isinstance(solver, EmbeddedIpopt) and name == "ipopt":
+        defaults = {**defaults, "fast_step_computation": "yes"}  # POUNCE stops converging with it
     own = getattr(solver, "options", {})
     return Engine(label, solver, {**{k: v for k, v in defaults.items() if k not in own}, **options}, tee)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..models.evaluation import Evaluation, evaluate, loss, sign
+from ..models.evaluation import evaluate, loss, sign, with_derived_times
 from ..models.instance import Instance
 from ..models.item import Item, Values
 from ..models.maths import Value
@@ -64,14 +64,17 @@ def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[st
     return remarks
 
 
-def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value], found: Evaluation) -> str:
+def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value]) -> str:
     """A warning for each decision that moves revenue, when the objective leaves revenue out."""
     model = type(instance.item)
 
     @np.errstate(all="ignore")
     def moves_revenue(name: str, low: float, high: float) -> bool:
-        trials = model.resolve({**values, name: np.linspace(low, high, 3)})
-        return bool(np.ptp(model.revenue(trials, found.x)) != 0)
+        # In a cycle too short to hold stock: what moves revenue through stock alone, the cycle moves too.
+        trials = model.resolve({**values, name: np.linspace(low, high, 4)[1:]})
+        x = with_derived_times(model, trials, dict.fromkeys(("cycle_time", *model.free_times), 1e-12))
+        revenues = model.revenue(trials, x)
+        return not np.ptp(revenues) <= 1e-9 * np.max(np.abs(revenues))
 
     movers = [
         name for name, ends in instance.decide.items() if measure != "profit" and moves_revenue(name, *ends)

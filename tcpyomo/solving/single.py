@@ -155,7 +155,7 @@ class Session:
         )
         check = cross_check(instance, measure, values, found)
         status, limit_remarks = _limits(solution.status, instance, values, found, measure)
-        alarms = [check.message, remarks.revenue_remark(instance, measure, values, found)]
+        alarms = [check.message, remarks.revenue_remark(instance, measure, values)]
         self.alarms += filter(None, alarms)
         held_back = remarks.decision_remarks(instance, values) if decided else []
         regime = found.regimes[int(found.regime)]
