@@ -28,7 +28,8 @@ def shops(count, model="limited_storage"):
 
 
 @each_model
-def test_pyomos_own_transformation_takes_a_built_model(model):
+@pytest.mark.parametrize("transformation", ["gdp.bigm", "gdp.hull"])
+def test_pyomos_own_transformation_takes_a_built_model(model, transformation):
     item = tc.generate(model, 1)[0].item
     built = tc.build(item)
     assert built.regime.ctype is gdp.Disjunction
@@ -36,7 +37,7 @@ def test_pyomos_own_transformation_takes_a_built_model(model):
     assert all(None not in each.bounds for each in built.component_data_objects(pyo.Var))
     built.order_cost = 2 * item.order_cost
     built = built.clone()
-    pyo.TransformationFactory("gdp.bigm").apply_to(built)
+    pyo.TransformationFactory(transformation).apply_to(built)
     assert pyo.check_optimal_termination(pyo.SolverFactory("tcpyomo.bonmin").solve(built))
     expected = tc.solve(item.replace(order_cost=2 * item.order_cost)).objective
     assert pyo.value(built.objective) == pytest.approx(expected, rel=1e-5)

@@ -18,12 +18,12 @@ METHODS = ["enumerate", "bigm", "hull", "loa", "global"]
 class Faulty:
     """The embedded solver, except on the chosen calls, where it claims an ending without solving."""
 
-    def __init__(self, ending, calls=range(1000), real="tcpyomo.ipopt"):
+    def __init__(self, ending, calls=None, real="tcpyomo.ipopt"):
         self.ending, self.calls, self.count, self.real = ending, calls, 0, pyo.SolverFactory(real)
 
     def solve(self, model, **keywords):
         self.count += 1
-        if self.count - 1 not in self.calls:
+        if self.calls and self.count - 1 not in self.calls:
             return self.real.solve(model, **keywords)
         if self.ending == "crash":
             raise RuntimeError("out of luck")
@@ -109,6 +109,16 @@ def test_time_limits(method):
     solution = tc.solve(ITEM, method=method, time_limit=1e-6)
     assert (solution.status, solution.guarantee) == ("time_limit", "local")
     assert "time_limit" in solution.message
+
+
+def test_bonmin_on_a_large_model_runs_where_it_can_be_stopped():
+    coupled = tc.generate_coupled("limited_storage", 4)
+    expected = tc.solve_portfolio(coupled.items, coupled.model, **coupled.limits).objective
+    parent = tc.build_portfolio(coupled.items, coupled.model, **coupled.limits)
+    assert tc.solve_model(parent, method="bigm").objective == pytest.approx(expected, rel=1e-6)
+    coupled = tc.generate_coupled("limited_storage", 30)
+    parent = tc.build_portfolio(coupled.items, coupled.model, **coupled.limits)
+    assert tc.solve_model(parent, method="bigm", time_limit=1).status == "time_limit"
 
 
 @pytest.mark.parametrize("ending", ["crash", "maxIterations", "infeasible"])

@@ -48,7 +48,8 @@ def test_shadow_prices_match_finite_differences(model, seed):
         less, more = (
             tc.solve_portfolio(items, model, **limits | {name: limit * (1 + step)}) for step in (-1e-4, 1e-4)
         )
-        assert prices[name] == pytest.approx((gain(more) - gain(less)) / (2e-4 * limit), rel=1e-3, abs=1e-9)
+        noise = (less.gap + more.gap) * abs(more.objective) / (2e-4 * limit)  # each total is within its gap
+        assert prices[name] == pytest.approx((gain(more) - gain(less)) / (2e-4 * limit), rel=1e-3, abs=noise)
 
 
 def test_without_limits_it_is_the_table():

@@ -89,7 +89,7 @@ class Statement:
             costs[name] = costs.get(name, 0.0) + block.regime_costs[name]
             for regime in self.regimes:
                 block.regimes[regime.name].conditions.add(
-                    block.regime_costs[name] == regime.costs.get(name, 0.0)
+                    block.regime_costs[name] - regime.costs.get(name, 0.0) == 0
                 )
         block.breakdown = pyo.Expression(list(costs), initialize=costs)
         block.cost = pyo.Expression(expr=sum(block.breakdown.values()))

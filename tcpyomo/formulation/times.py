@@ -56,7 +56,8 @@ class Times:
             return
         if self.shares is not None:
             left, right = self._per_cycle(left - right), 0
-        constraints.add(left == right if equal else left <= right)
+        # Pyomo's hull transformation fails on an equality whose one side is a mutable Param.
+        constraints.add(left - right == 0 if equal else left <= right)
 
     def _per_cycle(self, linear: Value) -> Value:
         assert self.shares is not None

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import casadi
-import numpy as np
 
 from ..errors import InputError
+from .calling import Compiled
 from .graph import FUNCTIONS, Node, Term, reachable, replay
 from .program import Program, Run
 
@@ -33,6 +33,7 @@ _STATUS = {
     "CONTINUOUS_UNBOUNDED": "unbounded",
     "LIMIT_EXCEEDED": "time_limit",
 }
+_MANY_INTEGERS = 20
 _KEPT = 128
 _compiled: dict[Any, Any] = {}  # set-up costs more than a solve, and does not depend on the coefficients
 
@@ -54,7 +55,10 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
     terms = [program.objective, *[row.body for row in program.rows]]
     nodes = reachable(terms)
     sums = [node for node in nodes if node.kind == "sum"]
-    options = {**_own_options(name, seconds, tee), **options}
+    # Bonmin looks at the clock only between nodes, which in a large model can take minutes.
+    apart = name == "bonmin" and program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds)
+    quick_nodes = {"variable_selection": "most-fractional"} if apart else {}
+    options = {**_own_options(name, seconds, tee), **quick_nodes, **options}
     # Bonmin prints whatever its log levels say, and CasADi sends that to Python's own streams.
     with LOCK, contextlib.ExitStack() as quiet:
         if not tee:
@@ -63,13 +67,29 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
         try:
             key = name, _structure(terms, nodes), program.integer.tobytes(), repr(options)
             solver = _compiled.pop(key, None) or _compile(name, program, terms, sums, options)
-            found, stats = solver(program, [number for node in sums for number in node.numbers])
+            inputs = _inputs(program, sums)
+            answer = solver.call_apart(inputs, 1.2 * seconds + 2, tee) if apart else solver.call(inputs)
         except RuntimeError as error:
             return _crash(name, error, options)
         if name == "ipopt":
             _compiled[key] = solver
             if len(_compiled) > _KEPT:
                 del _compiled[next(iter(_compiled))]
+    return Run("time_limit", message="LIMIT_EXCEEDED") if answer is None else _as_run(name, *answer)
+
+
+def _inputs(program: Program, sums: list[Node]) -> dict[str, Any]:
+    return {
+        "x0": program.start,
+        "p": [number for node in sums for number in node.numbers],
+        "lbx": program.lower,
+        "ubx": program.upper,
+        "lbg": [row.low for row in program.rows],
+        "ubg": [row.high for row in program.rows],
+    }
+
+
+def _as_run(name: str, found: Mapping[str, Any], stats: Mapping[str, Any]) -> Run:
     ending, objective = stats["return_status"], float(found["f"][0])
     point, on_rows, on_bounds = found["x"], found["lam_g"], found["lam_x"]
     status = _STATUS.get(ending, "failed")
@@ -94,29 +114,6 @@ def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
     return *shape, *[place[term] if isinstance(term, Node) else repr(term) for term in terms]
 
 
-class _Compiled:
-    """A solver that works on arrays in place, which spares CasADi's conversion of each argument."""
-
-    def __init__(self, function: Any) -> None:
-        self._function = function  # the buffer does not keep it alive
-        self._buffer, self._evaluate = function.buffer()
-        self._inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
-        self._outputs = {name: np.zeros(function.nnz_out(name)) for name in function.name_out()}
-        for attach, arrays in ((self._buffer.set_arg, self._inputs), (self._buffer.set_res, self._outputs)):
-            for place, array in enumerate(arrays.values()):
-                attach(place, array.data)
-
-    def __call__(
-        self, program: Program, numbers: list[float]
-    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-        given = {"x0": program.start, "p": numbers, "lbx": program.lower, "ubx": program.upper}
-        given |= {"lbg": [row.low for row in program.rows], "ubg": [row.high for row in program.rows]}
-        for name, values in given.items():
-            self._inputs[name][:] = values
-        self._evaluate()
-        return {name: array.copy() for name, array in self._outputs.items()}, self._buffer.stats()
-
-
 def _compile(
     name: str, program: Program, terms: list[Term], sums: list[Node], options: dict[str, Any]
 ) -> Any:
@@ -134,11 +131,11 @@ def _compile(
     settings = {name: options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     if name == "bonmin":
         settings["discrete"] = program.integer.tolist()
-    return _Compiled(casadi.nlpsol(name, name, problem, settings))
+    return Compiled(casadi.nlpsol(name, name, problem, settings))
 
 
 def _crash(name: str, error: RuntimeError, options: Mapping[str, Any]) -> Run:
-    reason = re.sub(r"^\S*:\d+: ", "", str(error).strip().splitlines()[-1])
+    reason = re.sub(r"^(RuntimeError: )?\S*:\d+: ", "", str(error).strip().splitlines()[-1])
     if "option" in str(error).lower():
         raise InputError(f"{name.title()} refused an option among {dict(options)}: {reason}") from None
     return Run("failed", message=reason)
