@@ -1,5 +1,7 @@
 """The five methods, and what happens when a solver fails or lies."""
 
+import signal
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -109,6 +111,12 @@ def test_time_limits(method):
     solution = tc.solve(ITEM, method=method, time_limit=1e-6)
     assert (solution.status, solution.guarantee) == ("time_limit", "local")
     assert "time_limit" in solution.message
+
+
+def test_ctrl_c_still_works_after_bonmin():
+    tc.solve(ITEM, method="bigm")
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
 
 
 def test_bonmin_on_a_large_model_runs_where_it_can_be_stopped():

@@ -28,7 +28,10 @@ class Compiled:
     def call(self, inputs: Mapping[str, Any]) -> Answer:
         for name, values in inputs.items():
             self._inputs[name][:] = values
-        self._evaluate()
+        try:
+            self._evaluate()
+        except SystemError as error:  # how Ctrl-C comes out of CasADi
+            raise error.__cause__ or error from None
         return {name: array.copy() for name, array in self._outputs.items()}, self._buffer.stats()
 
     def call_apart(self, inputs: Mapping[str, Any], seconds: float, tee: bool) -> Answer | None:

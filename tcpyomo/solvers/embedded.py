@@ -4,6 +4,7 @@ import contextlib
 import io
 import math
 import re
+import signal
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -13,7 +14,7 @@ from typing import Any
 import casadi
 
 from ..errors import InputError
-from .calling import Compiled
+from .calling import Answer, Compiled
 from .graph import FUNCTIONS, Node, Term, reachable, replay
 from .program import Program, Run
 
@@ -34,6 +35,7 @@ _STATUS = {
     "LIMIT_EXCEEDED": "time_limit",
 }
 _MANY_INTEGERS = 20
+_bonmin_interrupted = threading.Event()
 _KEPT = 128
 _compiled: dict[Any, Any] = {}  # set-up costs more than a solve, and does not depend on the coefficients
 
@@ -56,8 +58,8 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
     nodes = reachable(terms)
     sums = [node for node in nodes if node.kind == "sum"]
     # Bonmin looks at the clock only between nodes, which in a large model can take minutes.
-    apart = name == "bonmin" and program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds)
-    quick_nodes = {"variable_selection": "most-fractional"} if apart else {}
+    large = name == "bonmin" and program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds)
+    quick_nodes = {"variable_selection": "most-fractional"} if large else {}
     options = {**_own_options(name, seconds, tee), **quick_nodes, **options}
     # Bonmin prints whatever its log levels say, and CasADi sends that to Python's own streams.
     with LOCK, contextlib.ExitStack() as quiet:
@@ -68,7 +70,9 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
             key = name, _structure(terms, nodes), program.integer.tobytes(), repr(options)
             solver = _compiled.pop(key, None) or _compile(name, program, terms, sums, options)
             inputs = _inputs(program, sums)
-            answer = solver.call_apart(inputs, 1.2 * seconds + 2, tee) if apart else solver.call(inputs)
+            answer = (
+                solver.call(inputs) if name == "ipopt" else _call_bonmin(solver, inputs, large, seconds, tee)
+            )
         except RuntimeError as error:
             return _crash(name, error, options)
         if name == "ipopt":
@@ -76,6 +80,24 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
             if len(_compiled) > _KEPT:
                 del _compiled[next(iter(_compiled))]
     return Run("time_limit", message="LIMIT_EXCEEDED") if answer is None else _as_run(name, *answer)
+
+
+def _call_bonmin(
+    solver: Compiled, inputs: Mapping[str, Any], large: bool, seconds: float, tee: bool
+) -> Answer | None:
+    """Bonmin takes over Ctrl-C and keeps it, and once interrupted it never works again in that process."""
+    handler = signal.getsignal(signal.SIGINT)
+    can_restore = handler is not None and threading.current_thread() is threading.main_thread()
+    if large or _bonmin_interrupted.is_set() or not can_restore:
+        return solver.call_apart(inputs, min(1.2 * seconds + 2, 1e6), tee)
+    try:
+        answer = solver.call(inputs)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if answer[1]["return_status"] == "USER_INTERRUPT":
+        _bonmin_interrupted.set()
+        raise KeyboardInterrupt
+    return answer
 
 
 def _inputs(program: Program, sums: list[Node]) -> dict[str, Any]:

@@ -91,7 +91,9 @@ def _reduced(program: Program, assignment: Assignment, local: Search) -> Reduced
 
 def _bound_regime(reduced: Reduced, incumbent: float, gap: float, settings: Settings) -> Outcome:
     if can_enclose(reduced.program):
-        return bound_by_boxes(reduced, incumbent, gap, partial(_scip, settings=settings), settings)
+        return bound_by_boxes(
+            reduced, incumbent, gap, partial(_scip, settings=settings, brief=True), settings
+        )
     outcome = _run(reduced.program, gap, incumbent - gap, settings)
     return outcome if outcome.point is None else replace(outcome, point=reduced.restore(outcome.point))
 
@@ -120,8 +122,9 @@ def _run(program: Program, gap: float, enough: float, settings: Settings) -> Out
     )
 
 
-def _scip(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
+def _scip(program: Program, gap: float, enough: float, settings: Settings, brief: bool = False) -> Outcome:
     from . import scip  # an extra
 
-    options = settings.options.get("global_solver", {})
+    # SCIP can lose a Ctrl-C that comes as it finishes, so a brief run leaves the signal to Python.
+    options = {"misc/catchctrlc": not brief, **settings.options.get("global_solver", {})}
     return scip.run(program, gap, enough, options, settings.seconds_left, settings.tee)

@@ -65,6 +65,8 @@ def run(
         model.optimize()
     except Exception as error:  # PySCIPOpt raises plain Exception, as for numerical trouble in an LP
         return Outcome("failed", message=str(error))
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
     bound = model.getDualbound()
     outcome = Outcome(_STATUS.get(model.getStatus(), "failed"), message=model.getStatus())
     outcome.bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound

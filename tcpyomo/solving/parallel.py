@@ -80,7 +80,7 @@ class Runner:
                     elif workers == 1:
                         broken = result
             finally:
-                pool.shutdown(kill_workers=True)
+                pool.shutdown(kill_workers=bool(tasks))
             if tasks and workers == 1:
                 place = min(tasks)
                 del tasks[place]
