@@ -1,5 +1,6 @@
 """Registering the embedded solvers with Pyomo, without importing Pyomo before it is needed."""
 
+import functools
 import importlib.util
 import sys
 from importlib.machinery import ModuleSpec
@@ -9,15 +10,14 @@ from typing import Any
 _FACTORY_MODULE = "pyomo.opt.base.solvers"
 
 
+def _make(class_name: str, **settings: Any) -> Any:
+    return getattr(importlib.import_module("tcpyomo.solvers.plugin"), class_name)(**settings)
+
+
 def _register(module: ModuleType) -> None:
-    def ipopt(**settings: Any) -> Any:
-        return importlib.import_module("tcpyomo.solvers.plugin").EmbeddedIpopt(**settings)
-
-    def bonmin(**settings: Any) -> Any:
-        return importlib.import_module("tcpyomo.solvers.plugin").EmbeddedBonmin(**settings)
-
-    module.SolverFactory.register("tcpyomo.ipopt", doc="Ipopt from the casadi wheel")(ipopt)
-    module.SolverFactory.register("tcpyomo.bonmin", doc="Bonmin from the casadi wheel")(bonmin)
+    for name in ("Ipopt", "Bonmin", "HiGHS"):
+        make = functools.partial(_make, f"Embedded{name.title()}")
+        module.SolverFactory.register(f"tcpyomo.{name.lower()}", doc=f"{name}, as tcpyomo installs it")(make)
 
 
 class _AwaitPyomo:

@@ -44,10 +44,13 @@ def test_pyomos_own_transformation_takes_a_built_model(model, transformation):
 
 
 @each_model
-def test_gdpopt_takes_a_built_model(model):
+@pytest.mark.parametrize("algorithm", ["gdpopt.enumerate", "gdpopt.loa"])
+def test_gdpopt_takes_a_built_model(model, algorithm):
     item = tc.generate(model, 1)[0].item
-    built = tc.build(item)
-    pyo.SolverFactory("gdpopt.enumerate").solve(built, nlp_solver="tcpyomo.ipopt", mip_solver="highs")
+    built = tc.build(
+        item, formulation="order_frequency" if model.convex and "loa" in algorithm else "cycle_time"
+    )
+    pyo.SolverFactory(algorithm).solve(built, nlp_solver="tcpyomo.ipopt", mip_solver="tcpyomo.highs")
     assert pyo.value(built.objective) == pytest.approx(tc.solve(item).objective, rel=1e-5)
 
 
@@ -88,6 +91,28 @@ def test_indexed_and_nested_blocks():
     assert pyo.value(m.goal) == pytest.approx(solution.objective)
     assert m.mapped["a"].regimes[tc.solve(ITEM.replace(order_cost=100)).regime].indicator_var.value
     m.pprint(io.StringIO())
+
+
+@pytest.mark.parametrize("name", ["order_cost", "demand"])
+def test_a_changed_param_leaves_no_stale_bound(name):
+    def parent(level):
+        m = pyo.ConcreteModel()
+        m.level, m.cut = pyo.Param(initialize=level, mutable=True), pyo.Var(bounds=(0, 300))
+        m.shop = tc.block(ITEM, **{name: m.level - m.cut})
+        m.goal = pyo.Objective(expr=m.shop.cost + 0.05 * m.cut**2)
+        return m
+
+    changed = parent(220).clone()
+    changed.level = 600
+    assert tc.solve_model(changed).objective == pytest.approx(tc.solve_model(parent(600)).objective)
+
+
+@pytest.mark.parametrize(("name", "value"), [("order_cost", -5), ("customer_credit", 0.5)])
+def test_changed_params_are_checked(name, value):
+    built = tc.build(ITEM)
+    built.component(name).set_value(value)
+    with pytest.raises(tc.InputError, match=f"{name} = {value}"):
+        tc.solve_model(built)
 
 
 def test_parameters_that_cannot_be_linked():
@@ -162,7 +187,8 @@ def test_a_block_inside_a_disjunct_and_a_fixed_regime():
     m.choice = gdp.Disjunction(expr=[m.stock, m.outsource])
     m.goal = pyo.Objective(expr=m.cost)
     alone = tc.solve(ITEM)
-    assert tc.solve_model(m).objective == pytest.approx(alone.objective)
+    for method in ("enumerate", "bigm", "hull", "global"):
+        assert tc.solve_model(m, method=method).objective == pytest.approx(alone.objective)
     m.stock.shop.regimes[alone.regime].deactivate()
     assert tc.solve_model(m).objective == pytest.approx(615)
     m.stock.shop.regimes["rented_space_stock_financed"].indicator_var.fix(True)

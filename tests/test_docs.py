@@ -81,5 +81,8 @@ def test_own_model():
     assert names["embedded"].objective == pytest.approx(150 / 0.08 + 3 * 120)
     scan = tc.sweep(names["curve"], objective="profit", price=[120, 125.18, 130], workers=1)
     assert names["priced"].objective == pytest.approx(scan["objective"].max())
+    built = tc.build(names["item"].replace(late_fee=0))
+    built.late_fee = 0.2
+    assert tc.solve_model(built).objective == pytest.approx(names["alone"].objective)
     for method in ("bigm", "hull", "loa", "global"):
         assert tc.solve(names["item"], method=method).objective == pytest.approx(names["alone"].objective)

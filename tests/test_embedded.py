@@ -102,7 +102,8 @@ def test_honest_endings_options_and_tee(capsys):
     m.goal = pyo.Objective(expr=-(m.x**2))
     assert ipopt(m).solver.termination_condition == "unbounded"
     m.goal.expr = pyo.log(-(m.x**2) - 1)
-    assert not pyo.check_optimal_termination(ipopt(m))
+    with pytest.warns(tc.TcpyomoWarning, match="not a solution"):
+        assert not pyo.check_optimal_termination(ipopt(m))
     assert capsys.readouterr() == ("", "")
     ipopt(hs71(), tee=True)
     assert "Optimal Solution Found" in capsys.readouterr().out

@@ -61,7 +61,7 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "files", nargs="*", help="instances; by default the bundled ones, unless some are generated"
     )
-    compare.add_argument("--methods", nargs="+", default=METHODS, help=f"default: {' '.join(METHODS)}")
+    compare.add_argument("--methods", nargs="+", help=f"of {' '.join(METHODS)}; default: all installed")
     compare.add_argument("--formulations", nargs="+", help=f"{_FORMULATIONS}; default: each method's own")
     compare.add_argument("--bundled", action="store_true", help="include the bundled instances")
     compare.add_argument(

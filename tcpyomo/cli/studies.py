@@ -107,10 +107,7 @@ def compare(arguments: Namespace) -> int:
         instances += [tc.generate_coupled(model, size, arguments.seed) for size in arguments.coupled]
     if arguments.bundled or not instances:
         instances = [path for path in bundled().values() if path.suffix == ".toml"] + instances
-    names = (
-        common.split_list(arguments.methods),
-        arguments.formulations and common.split_list(arguments.formulations),
-    )
+    names = [each and common.split_list(each) for each in (arguments.methods, arguments.formulations)]
     settings = common.solver_choices(arguments) | common.given(arguments, "output", "workers")
     results = tc.compare(instances, *names, **settings)
     summary = tc.summarise_comparison(

@@ -7,10 +7,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from ..errors import InputError, require_known, warn
-from ..models.checks import range_fault
 from ..models.instance import Instance
 from ..models.item import Item, Values, varied
 from ..models.maths import Value, is_numeric
@@ -55,6 +54,7 @@ def declare_parameters(
     numbers = next(iter(offered.values()), item.to_dict())
     ranges = dict(instance.decide) | _offered_ranges(offered)
     values: dict[str, Value] = {}
+    block.assumptions = pyo.ConstraintList()
     for name, number in numbers.items():
         if name in ranges:
             values[name] = _variable(block, model, name, ranges[name][0], ranges[name][1], number)
@@ -64,6 +64,7 @@ def declare_parameters(
             values[name] = _add(block, name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
         else:
             values[name] = number
+    block.item_model, block.item_values = model, values  # for `changes`
     p = model.resolve(values)
     _name_derived(block, model, p, values)
     _state_assumptions(block, model, p)
@@ -138,19 +139,24 @@ def _variable(block: Any, model: type[Item], name: str, low: Value, high: Value,
 
 
 def _link(block: Any, model: type[Item], name: str, expression: Any, start: float, top: Value = None) -> Any:
-    """The expression under the parameter's name. If it could leave its range, a variable holds it in."""
+    """The expression under the parameter's name, held within the parameter's range."""
     spec = model.parameters[name]
     low, high = interval(expression)
-    if not is_variable(expression) or not any(range_fault(name, spec, end) for end in (low, high)):
-        return _add(block, name, pyo.Expression(expr=expression))
-    low, high = max(low, spec.low), min(high, spec.high)
-    if low > high or range_fault(name, spec, high):
+    if high < spec.low or low > spec.high or (spec.positive and high <= 0):
         raise InputError(
-            f"{name} = {expression} is out of its range within the bounds of its variables. Widen them."
+            f"{name} = {expression} is out of its range within its variables' bounds. Widen them."
         )
-    variable = _variable(block, model, name, low, high if top is None else top, start)
-    block.add_component(f"{name}_definition", pyo.Constraint(expr=variable == expression))
-    return variable
+    if is_variable(expression) and spec.positive and low <= 0:
+        # Formulas divide by it, so big-M values need a variable whose bounds keep it from zero.
+        variable = _variable(block, model, name, 0.0, high if top is None else top, start)
+        variable.covers = {None: [expression]}
+        block.assumptions.add(variable == expression)
+        return variable
+    # Where mutable Params take part, the range that holds now may not hold later.
+    may_move = any(True for _ in identify_mutable_parameters(expression))
+    if is_variable(expression) and (may_move or low < spec.low or high > spec.high):
+        block.assumptions.add((spec.low, expression, spec.high))
+    return _add(block, name, pyo.Expression(expr=expression))
 
 
 def _name_derived(block: Any, model: type[Item], p: Values, values: Mapping[str, Value]) -> None:
@@ -166,9 +172,7 @@ def _name_derived(block: Any, model: type[Item], p: Values, values: Mapping[str,
 
 
 def _state_assumptions(block: Any, model: type[Item], p: Values) -> None:
-    block.assumptions = pyo.ConstraintList()
+    """Those on variables become constraints. The others were checked on the numbers."""
     for rule in model.assumptions(p):
         if is_variable(rule.left) or is_variable(rule.right):
             block.assumptions.add((rule.left * (1 + _MARGIN) if rule.strict else rule.left) <= rule.right)
-    if is_variable(p.demand) and not p.demand.is_variable_type() and interval(p.demand)[0] > 0:
-        block.assumptions.add(p.demand >= 0)  # its range was judged at today's values of any mutable Params

@@ -18,7 +18,8 @@ from ..models.evaluation import loss, objective_terms, profile, regime_cost_name
 from ..models.instance import Instance
 from ..models.item import Regime, Values
 from ..models.maths import Value
-from .parameters import declare_parameters, interval, is_variable
+from .changes import covering
+from .parameters import declare_parameters, is_variable
 from .times import FORMULATIONS, Times
 
 
@@ -84,7 +85,9 @@ class Statement:
         block, model, p, x = self.block, self.model, self.p, self.times.x
         costs = model.costs(p, x)
         if names := regime_cost_names(self.regimes):
-            block.regime_costs = pyo.Var(names, bounds=lambda _, name: self._cost_range(name))
+            terms = {name: [regime.costs.get(name, 0.0) for regime in self.regimes] for name in names}
+            block.regime_costs = pyo.Var(names, bounds={name: covering(name, terms[name]) for name in names})
+            block.regime_costs.covers = terms
         for name in names:
             costs[name] = costs.get(name, 0.0) + block.regime_costs[name]
             for regime in self.regimes:
@@ -96,15 +99,6 @@ class Statement:
         block.profit = pyo.Expression(expr=self.objective("profit"))
         block.order_quantity = pyo.Expression(expr=model.order_quantity(p, x))
         block.peak_stock = pyo.Expression(expr=model.peak_stock(p, x))
-
-    def _cost_range(self, name: str) -> tuple[float, float]:
-        ends = [end for regime in self.regimes for end in interval(regime.costs.get(name, 0.0))]
-        if not all(map(math.isfinite, ends)):
-            raise InputError(
-                f"The cost term {name!r} of {self.model.model} is unbounded. Narrow the cycle limits."
-            )
-        room = 0.01 * (max(ends) - min(ends))  # so that the bounds are never active
-        return min(ends) - room, max(ends) + room
 
     def _declare_offers(self, offered: Mapping[str, Mapping[str, float]]) -> None:
         block = self.block

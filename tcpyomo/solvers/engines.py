@@ -30,16 +30,7 @@ _IPOPT = {
     "bound_relax_factor": 1e-11,
     "max_iter": 500,
 }
-_BONMIN = {
-    "algorithm": "B-BB",
-    "integer_tolerance": 1e-9,
-    "cutoff_decr": 1e-8,
-    "bound_relax_factor": 1e-10,
-    # With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
-    "mu_strategy": "monotone",
-    "warm_start": "none",
-    "expect_infeasible_problem": "no",
-}
+_BONMIN = {"integer_tolerance": 1e-9, "cutoff_decr": 1e-8, "bound_relax_factor": 1e-10}
 _HIGHS = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
 _DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "bonmin": _BONMIN, "highs": _HIGHS}
 _STATUS = {

@@ -1,4 +1,4 @@
-"""The embedded solvers as Pyomo solvers: `SolverFactory("tcpyomo.ipopt")` and `"tcpyomo.bonmin"`.
+"""The embedded solvers as Pyomo solvers: "tcpyomo.ipopt", "tcpyomo.bonmin" and "tcpyomo.highs".
 
 >>> import pyomo.environ as pyo
 >>> import tcpyomo
@@ -22,7 +22,7 @@ from pyomo.common.collections import Bunch
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from ..errors import InputError, require_known
+from ..errors import InputError, require_known, warn
 from . import embedded, highs
 from .discovery import describe_package
 from .graph import Node
@@ -36,6 +36,20 @@ _CONDITIONS = {
     "time_limit": TerminationCondition.maxTimeLimit,
     "failed": TerminationCondition.internalSolverError,
 }
+# With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
+_BONMIN = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
+# Bonmin gives up, or reports infeasibility, when Ipopt fails on one node.
+# Another path through the tree rarely fails too.
+_BONMIN_FALLBACKS: list[dict[str, Any]] = [
+    {},
+    {"bound_relax_factor": 1e-8, "integer_tolerance": 1e-7},
+    {"mu_strategy": "adaptive"},
+    {
+        "fixed_variable_treatment": "relax_bounds",
+        "bound_relax_factor": 1e-7,
+        "variable_selection": "most-fractional",
+    },
+]
 # Keywords of Pyomo's file-based solvers that mean nothing in memory.
 _IGNORED = ("keepfiles", "symbolic_solver_labels", "report_timing", "suffixes", "warmstart", "solver_io")
 
@@ -93,7 +107,9 @@ class EmbeddedIpopt:
         run = self._run_live_rows(translation.program, chosen, math.inf if seconds is None else seconds, tee)
         results = self._results(translation, run)
         results.solver.time = results.solver.wallclock_time = time.perf_counter() - began
-        if run.point is not None:
+        if load_solutions and results.solver.status == SolverStatus.error:
+            warn(f"{self.name} failed ({run.message}), so the model's values are not a solution.")
+        elif run.point is not None:
             _deliver(translation, run, results, load_solutions)
         return results
 
@@ -159,9 +175,17 @@ class EmbeddedBonmin(EmbeddedIpopt):
 
     engine = "bonmin"
 
+    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
+        deadline = time.monotonic() + seconds
+        for fallback in _BONMIN_FALLBACKS:
+            run = super().run(program, {**_BONMIN, **options, **fallback}, deadline - time.monotonic(), tee)
+            if run.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
+                break
+        return run
+
 
 class EmbeddedHighs(EmbeddedIpopt):
-    """The default mip_solver. It is not registered, since Pyomo has a HiGHS of its own."""
+    """HiGHS for linear models. Unlike Pyomo's own, it returns from an infeasible one, as GDPopt needs."""
 
     engine = "highs"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import DefaultComponentMap
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.gdpopt.nlp_initialization import restore_vars_to_original_values
 from pyomo.opt import SolverResults, TerminationCondition
@@ -20,19 +20,6 @@ from .scaling import Scaled, measure, rescale
 from .settings import Settings
 from .writer import Copy
 
-# Bonmin gives up, or reports infeasibility, when Ipopt fails on one node.
-# Another path through the tree rarely fails too.
-_BONMIN_FALLBACKS: list[dict[str, Any]] = [
-    {},
-    {"bound_relax_factor": 1e-8, "integer_tolerance": 1e-7},
-    {"mu_strategy": "adaptive"},
-    {
-        "fixed_variable_treatment": "relax_bounds",
-        "bound_relax_factor": 1e-7,
-        "variable_selection": "most-fractional",
-    },
-]
-
 
 def transform(model: Any, method: str) -> None:
     """Apply gdp.bigm or gdp.hull in place."""
@@ -41,7 +28,8 @@ def transform(model: Any, method: str) -> None:
         # The hull needs a point where each disjunct is defined, and 0 is none for 1 / T.
         everywhere = pyo.Block, gdp.Disjunct
         variables = model.component_data_objects(pyo.Var, descend_into=everywhere)
-        centre = ComponentMap((variable, variable.value or 0.0) for variable in variables)
+        # Nested disjunctions add variables as they are transformed, and 0 suits those.
+        centre = DefaultComponentMap(float, ((variable, variable.value or 0.0) for variable in variables))
         options["well_defined_points"] = {
             disjunction: centre
             for disjunction in model.component_data_objects(gdp.Disjunction, descend_into=everywhere)
@@ -52,7 +40,7 @@ def transform(model: Any, method: str) -> None:
             pyo.TransformationFactory(f"gdp.{method}").apply_to(model, **options)
     except gdp.GDP_Error as error:
         if "bound" not in str(error):
-            raise
+            raise InputError(f"gdp.{method} cannot transform this model: {error}") from None
         raise InputError(
             f"gdp.{method} needs finite bounds on each variable in a disjunct. Add them, or a BigM suffix."
         ) from None
@@ -82,11 +70,7 @@ def solve_transformed(program: Program, method: str, engine: Engine, settings: S
     scaled = scaled_at_start(program)
     copy = Copy(scaled.program)
     transform(copy.model, method)
-    for fallback in _BONMIN_FALLBACKS:
-        attempt = replace(engine, options=engine.options | fallback)
-        outcome = outcome_of(copy, *attempt.solve_model(copy.model, settings.seconds_left))
-        if outcome.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
-            break
+    outcome = outcome_of(copy, *engine.solve_model(copy.model, settings.seconds_left))
     return unscaled(program, scaled, outcome)
 
 

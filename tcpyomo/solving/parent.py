@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo import gdp
 
 from ..errors import InputError, shown, warn
+from ..formulation.changes import check_parameters, current_bounds
 from ..solvers.choices import SolverChoices
 from ..solvers.engines import quietly
 from ..solvers.methods import search
@@ -39,8 +40,15 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
         raise InputError("The model has no active objective. Add one, such as Objective(expr=block.cost).")
     began = time.perf_counter()
     settings.start_clock()
+    for block in model.block_data_objects(active=True, descend_into=_EVERYWHERE):
+        if hasattr(block, "item_values"):
+            check_parameters(block)
     algebraic, twins = _without_logic(model)
     translation = Translation(algebraic)
+    for index, variable in enumerate(translation.variables):
+        if bounds := current_bounds(variable):
+            translation.program.lower[index], translation.program.upper[index] = bounds
+    translation.program.start[:] = translation.program.clip(translation.program.start)
     built = time.perf_counter()
     found = search(translation.program, settings, convex)
     solution = replace(

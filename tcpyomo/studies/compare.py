@@ -21,6 +21,7 @@ from ..models.evaluation import sign
 from ..models.instance import Instance, as_instance
 from ..models.item import Item
 from ..solvers.choices import METHODS, ROLES, SolverChoices
+from ..solvers.discovery import describe_package
 from ..solvers.methods import TOLERANCE
 from ..solvers.settings import Settings
 from ..solving.parallel import Runner, crash_message
@@ -38,7 +39,7 @@ Subject = Instance | Coupled
 
 def compare(
     instances: Iterable[Any] | Mapping[str, Any],
-    methods: Iterable[str] = METHODS,
+    methods: Iterable[str] | None = None,
     formulations: Iterable[str] | None = None,
     *,
     output: PathLike | None = None,
@@ -47,11 +48,14 @@ def compare(
     progress: bool | None = None,
     **solver: Unpack[SolverChoices],
 ) -> pd.DataFrame:
-    """A row for each instance, method and formulation (by default, the method's own).
+    """A row for each instance, method (by default, all installed) and formulation (the method's own).
 
     An instance is an item, an Instance, a file, a bundled name or the result of `generate_coupled`.
     Rows are added to the CSV file `output` as they finish, and those already in it are not run again.
     """
+    if methods is None:
+        can_prove = solver.get("global_solver") or describe_package("SCIP", "pyscipopt")
+        methods = [method for method in METHODS if can_prove or method != "global"]
     methods = _names("method", methods, METHODS)
     forms = [None] if formulations is None else _names("formulation", formulations, FORMULATIONS)
     for name in solver:

@@ -38,9 +38,9 @@ class Journal:
     def _read(self) -> None:
         assert self.path is not None
         data = read_bytes(self.path, 256)
-        # What follows the last line end is a row that an interruption cut short.
-        reader = csv.DictReader(io.StringIO(decode(data[: data.rfind(b"\n") + 1], self.path, "utf-8")))
         try:
+            # What follows the last line end is a row that an interruption cut short.
+            reader = csv.DictReader(io.StringIO(decode(data[: data.rfind(b"\n") + 1], self.path, "utf-8")))
             if tuple(reader.fieldnames or ()) != COLUMNS:
                 raise ValueError
             for row in reader:
