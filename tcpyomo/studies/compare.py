@@ -166,7 +166,9 @@ class Run:
 
     def row(self, solution: Solution, known: float = math.nan, reference: str = "") -> dict[str, Any]:
         model = _model(self.subject)
-        row = {name: solution.statistics.get(name, getattr(solution, name, math.nan)) for name in COLUMNS}
+        row: dict[str, Any] = {
+            name: solution.statistics.get(name, getattr(solution, name, math.nan)) for name in COLUMNS
+        }
         row |= {
             "instance": self.subject.name,
             "model": model.model,
