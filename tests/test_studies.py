@@ -88,6 +88,8 @@ def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
     results = tc.compare({"shop": ITEM}, **study)
     assert (len(calls), len(pd.read_csv(path)), list(results["verdict"])) == (5, 4, ["correct"] * 4)
     assert list(tc.summarise_comparison(results, "method")["correct"]) == [2, 2]
+    repaired = tc.summarise_comparison(results.assign(verdict="corrected"), "method")
+    assert (list(repaired["correct"]), list(repaired["corrected"])) == ([0, 0], [2, 2])
     tc.compare({"shop": ITEM.replace(demand=10)}, **study)
     assert len(calls) == 9
     path.write_text("my,own\nfile,here\n")

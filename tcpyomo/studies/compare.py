@@ -221,7 +221,7 @@ def summarise_comparison(
     verdict = results["verdict"]
     marks = results[keys].assign(
         runs=1,
-        correct=verdict.isin(RIGHT),
+        correct=verdict == "correct",
         corrected=verdict == "corrected",
         wrong=verdict.isin(["wrong", "wrong_global"]),
         unsolved=verdict == "unsolved",
