@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 from .errors import InputError, shown
 
@@ -50,6 +51,11 @@ def to_number(name: str, value: object, unit: str = "", decimal: str | None = ".
 def lone_number(name: str, value: object, unit: str = "") -> float:
     """Read a value that has no neighbours to show whether "1,234" has a decimal comma."""
     return to_number(name, value, unit, None if isinstance(value, str) and "," in value else ".")
+
+
+def listed(values: object) -> list[Any]:
+    """One value or several as a list. Text is one value."""
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

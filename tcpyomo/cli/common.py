@@ -5,6 +5,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
@@ -79,13 +80,17 @@ def as_json(data: Any) -> str:
     return json.dumps(plain(data), indent=2, default=str, allow_nan=False)
 
 
+def inputs(arguments: Namespace) -> list[Path]:
+    """The file that the command reads, if it has one."""
+    file = getattr(arguments, "file", None)
+    return [locate(file)] if file else []
+
+
 def check_table_output(arguments: Namespace) -> None:
     if arguments.output:
         from ..files import tables
 
-        tables.check_table_output(
-            arguments.output, *[locate(each) for each in given(arguments, "file").values()]
-        )
+        tables.check_table_output(arguments.output, *inputs(arguments))
 
 
 def deliver(table: Any, arguments: Namespace, text: str | None = None) -> None:

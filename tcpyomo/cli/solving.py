@@ -23,11 +23,7 @@ def solve(arguments: Namespace) -> int:
     suffix = locate(arguments.file).suffix.lower() if arguments.file else ".toml"
     if suffix in _TABLES or (arguments.model and suffix not in (".toml", ".json")):
         return _solve_table(arguments)
-    if (
-        arguments.output
-        and check_output(arguments.output, *[locate(arguments.file)] if arguments.file else []).suffix
-        != ".json"
-    ):
+    if arguments.output and check_output(arguments.output, *common.inputs(arguments)).suffix != ".json":
         raise InputError(
             f"The output {arguments.output} is for one instance. Give a name that ends in .json."
         )

@@ -1,6 +1,5 @@
 """The commands `sweep`, `plot`, `compare` and `reproduce`."""
 
-import importlib.util
 from argparse import Namespace
 from typing import Any
 
@@ -9,11 +8,12 @@ import pandas as pd
 
 import tcpyomo as tc
 
-from ..errors import InputError, install_command, require_known
+from ..errors import InputError, require_known
 from ..files.disk import check_output, replacing
 from ..files.instances import bundled, locate
 from ..models import PAPERS
 from ..models.instance import Instance
+from ..studies.plots import new_axes
 from . import common
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -68,11 +68,7 @@ def sweep(arguments: Namespace) -> int:
 def _new_axes(path: str, *inputs: Any) -> Any:
     if check_output(path, *inputs).suffix.lower() not in _PICTURES:
         raise InputError(f"The picture {path} has an unknown ending. Use .png, .svg or .pdf.")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise InputError(f"Plots need matplotlib. Install it: {install_command('plot')}")
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(9, 4.5), layout="constrained").subplots()
+    return new_axes(through_pyplot=False)
 
 
 def _save(ax: Any, path: str) -> None:

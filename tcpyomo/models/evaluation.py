@@ -45,6 +45,11 @@ class Evaluation:
     allowed: Value  # whether the policy lies in a regime and meets the model's own limits
 
 
+def whole_cycle(model: type[Item], cycle: Value) -> dict[str, Value]:
+    """The policy in which every free time lasts the whole cycle."""
+    return dict.fromkeys(("cycle_time", *model.free_times), cycle)
+
+
 def with_derived_times(model: type[Item], p: Values, times: Mapping[str, Value]) -> Values:
     return Values(**times, **model.derived_times(p, Values(**times)))
 

@@ -34,7 +34,7 @@ def bound_by_boxes(
     boxes = [(-math.inf, next(order), reduced.program)]
     while boxes and settings.seconds_left > 0:
         inherited, _, box = heapq.heappop(boxes)
-        enclosures = enclose([box.objective, *[row.body for row in box.rows]], box.lower, box.upper)
+        enclosures = enclose(box.terms(), box.lower, box.upper)
         bound, point = _bound(box, enclosures, min(incumbent, found.objective) - gap, gap, minimise)
         if (
             point is not None

@@ -54,7 +54,7 @@ def run(name: str, program: Program, options: Mapping[str, Any], seconds: float,
     """Solve with "ipopt" or "bonmin"."""
     if seconds <= 0:
         return Run("time_limit", message="Maximum_WallTime_Exceeded")
-    terms = [program.objective, *[row.body for row in program.rows]]
+    terms = program.terms()
     nodes = reachable(terms)
     sums = [node for node in nodes if node.kind == "sum"]
     # Bonmin looks at the clock only between nodes, which in a large model can take minutes.

@@ -120,7 +120,7 @@ def _touching(program: Program, point: np.ndarray) -> dict[Disjunction, list[Dis
 
 def walkable(program: Program) -> list[Disjunction]:
     """The piecewise disjunctions whose indicators are free, and mean nothing to the rest of the model."""
-    used = variables_of([program.objective, *[row.body for row in program.all_rows()]])
+    used = variables_of(program.terms())
 
     def is_plain(disjunct: Disjunct) -> bool:
         index = disjunct.indicator

@@ -50,7 +50,7 @@ def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool 
 
 
 def _matrix_form(program: Program) -> Any:
-    if not all(map(is_linear, [program.objective, *[row.body for row in program.rows]])):
+    if not all(map(is_linear, program.terms())):
         raise InputError(
             "HiGHS takes only linear models here. Use it as mip_solver, and Ipopt as nlp_solver."
         )

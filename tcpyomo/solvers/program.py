@@ -62,6 +62,10 @@ class Program:
     def all_rows(self) -> list[Row]:
         return self.rows + [row for disjunct in self.all_disjuncts() for row in disjunct.rows]
 
+    def terms(self) -> list[Term]:
+        """The objective, then the body of each of `all_rows`."""
+        return [self.objective, *[row.body for row in self.all_rows()]]
+
     def assignment(self, point: np.ndarray) -> dict[int, float]:
         return {int(index): float(round(point[index])) for index in np.flatnonzero(self.integer)}
 

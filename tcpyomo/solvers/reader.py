@@ -12,7 +12,7 @@ from ..errors import InputError
 from .graph import FUNCTIONS, Graph, Node, Term
 from .program import Disjunct, Disjunction, Program, Row
 
-_EVERYWHERE = (pyo.Block, gdp.Disjunct)
+EVERYWHERE = (pyo.Block, gdp.Disjunct)
 
 
 class Translation:
@@ -25,7 +25,7 @@ class Translation:
         self._terms: dict[int, Term] = {}  # by the id of a Pyomo variable or named expression
         self._disjuncts: dict[int, Any] = {}  # by the index of the indicator
         for component in model.component_objects(
-            (pyo.SOSConstraint, pyo.LogicalConstraint), active=True, descend_into=_EVERYWHERE
+            (pyo.SOSConstraint, pyo.LogicalConstraint), active=True, descend_into=EVERYWHERE
         ):
             raise InputError(f"{component.name} is a {component.ctype.__name__}. Rewrite it as constraints.")
         objectives = list(model.component_data_objects(pyo.Objective, active=True))

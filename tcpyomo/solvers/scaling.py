@@ -37,7 +37,7 @@ def measure(program: Program, point: np.ndarray) -> Scales:
     steps = np.zeros((len(point), count))
     steps[np.arange(len(point)), np.arange(len(point)) % count] = _STEP * sizes
     probes = point[:, None] + np.hstack([np.zeros((len(point), 1)), steps, -steps])
-    values = evaluate([program.objective, *[row.body for row in program.all_rows()]], probes)
+    values = evaluate(program.terms(), probes)
     with np.errstate(invalid="ignore"):
         change = abs(values[:, 1:] - values[:, :1])
     change[~np.isfinite(change)] = 0.0
@@ -80,7 +80,7 @@ def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
     """The same problem in scaled units, starting from the point."""
     graph, sizes, rows = program.graph, scales.variables, program.all_rows()
     changes = {index: graph.sum([(size, graph.variable(index))]) for index, size in enumerate(sizes.tolist())}
-    objective, *bodies = graph.substitute([program.objective, *[row.body for row in rows]], changes)
+    objective, *bodies = graph.substitute(program.terms(), changes)
 
     new = {}
     for row, body, size in zip(rows, bodies, scales.rows.tolist(), strict=True):

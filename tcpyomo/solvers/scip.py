@@ -76,7 +76,7 @@ def run(
 
 
 def _state(model: Any, program: Program) -> list[Any]:
-    for node in reachable([program.objective, *[row.body for row in program.rows]]):
+    for node in reachable(program.terms()):
         if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
             raise InputError(f"SCIP has no function {node.kind}. Use another method or global_solver.")
     columns = zip(program.lower.tolist(), program.upper.tolist(), program.integer, strict=True)

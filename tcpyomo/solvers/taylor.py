@@ -150,7 +150,7 @@ def _span(*values: float) -> tuple[float, float]:
 
 
 def can_enclose(program: Program) -> bool:
-    nodes = reachable([program.objective, *[row.body for row in program.rows]])
+    nodes = reachable(program.terms())
     bounded = np.isfinite(program.upper - program.lower).all()
     return bool(0 < len(program.start) <= _FEW and bounded and all(node.kind in _KINDS for node in nodes))
 

@@ -16,6 +16,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 from ..errors import InputError
 from .engines import Engine, outcome_of, quietly
 from .program import Outcome, Program
+from .reader import EVERYWHERE
 from .scaling import Scaled, measure, rescale
 from .settings import Settings
 from .writer import Copy
@@ -26,13 +27,12 @@ def transform(model: Any, method: str) -> None:
     options = {}
     if method == "hull":
         # The hull needs a point where each disjunct is defined, and 0 is none for 1 / T.
-        everywhere = pyo.Block, gdp.Disjunct
-        variables = model.component_data_objects(pyo.Var, descend_into=everywhere)
+        variables = model.component_data_objects(pyo.Var, descend_into=EVERYWHERE)
         # Nested disjunctions add variables as they are transformed, and 0 suits those.
         centre = DefaultComponentMap(float, ((variable, variable.value or 0.0) for variable in variables))
         options["well_defined_points"] = {
             disjunction: centre
-            for disjunction in model.component_data_objects(gdp.Disjunction, descend_into=everywhere)
+            for disjunction in model.component_data_objects(gdp.Disjunction, descend_into=EVERYWHERE)
             if any(map(_is_nonlinear, disjunction.disjuncts))
         }
     try:
@@ -47,7 +47,7 @@ def transform(model: Any, method: str) -> None:
 
 
 def _is_nonlinear(disjunct: Any) -> bool:
-    rows = disjunct.component_data_objects(pyo.Constraint, descend_into=(pyo.Block, gdp.Disjunct))
+    rows = disjunct.component_data_objects(pyo.Constraint, descend_into=EVERYWHERE)
     return any(row.body.polynomial_degree() not in (0, 1) for row in rows)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..models import AdvanceSales
-from ..models.evaluation import Evaluation, evaluate, with_derived_times
+from ..models.evaluation import Evaluation, evaluate, whole_cycle, with_derived_times
 from ..models.instance import Instance
 from ..models.item import Item, Values
 from ..models.maths import Value
@@ -83,7 +83,7 @@ def cycle_range(instance: Instance, p: Values) -> tuple[float, float]:
 @np.errstate(all="ignore")
 def _cycle_for(model: type[Item], p: Values, quantity: float, low: float, high: float) -> float:
     def excess(cycle: Value, _: object = None) -> Value:
-        times = dict.fromkeys(("cycle_time", *model.free_times), cycle)
+        times = whole_cycle(model, cycle)
         return model.order_quantity(p, with_derived_times(model, p, times)) - quantity
 
     if quantity == 0 or excess(low) >= 0:

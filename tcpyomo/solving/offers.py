@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models.evaluation import evaluate, sign
+from ..models.evaluation import evaluate, sign, whole_cycle
 from ..models.instance import Instance
 from .solution import SOLVED, Solution, relative_gap, sentences
 
@@ -44,7 +44,7 @@ def best_offer(solutions: Mapping[str, Solution], measure: str) -> Solution:
 
 def revenues_differ(instance: Instance) -> bool:
     model = type(instance.item)
-    times = dict.fromkeys(("cycle_time", *model.free_times), 1.0)
+    times = whole_cycle(model, 1.0)
     items = [instance.item_under(offer) for offer in instance.offers]
     revenues = [
         evaluate(model, model.resolve(item.to_dict()), times, "profit").breakdown["revenue"] for item in items

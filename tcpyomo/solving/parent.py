@@ -12,13 +12,11 @@ from ..formulation.changes import check_parameters, current_bounds
 from ..solvers.choices import SolverChoices
 from ..solvers.engines import quietly
 from ..solvers.methods import search
-from ..solvers.reader import Translation
+from ..solvers.reader import EVERYWHERE, Translation
 from ..solvers.settings import Settings
 from . import remarks
 from .solution import Solution, sentences
 from .summary import summarise
-
-_EVERYWHERE = (pyo.Block, gdp.Disjunct)
 
 
 def solve_model(model: Any, **solver: Unpack[SolverChoices]) -> Solution:
@@ -40,7 +38,7 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
         raise InputError("The model has no active objective. Add one, such as Objective(expr=block.cost).")
     began = time.perf_counter()
     settings.start_clock()
-    for block in model.block_data_objects(active=True, descend_into=_EVERYWHERE):
+    for block in model.block_data_objects(active=True, descend_into=EVERYWHERE):
         if hasattr(block, "item_values"):
             check_parameters(block)
     algebraic, twins = _without_logic(model)
@@ -70,19 +68,19 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
 def _without_logic(model: Any) -> tuple[Any, list[tuple[Any, Any]]]:
     """The model, or a copy with its logical constraints as algebra and each variable paired with its twin."""
     if (
-        next(model.component_data_objects(pyo.LogicalConstraint, active=True, descend_into=_EVERYWHERE), None)
+        next(model.component_data_objects(pyo.LogicalConstraint, active=True, descend_into=EVERYWHERE), None)
         is None
     ):
         return model, []
     copy = model.clone()
     kinds = pyo.Var, pyo.BooleanVar
     twins = list(
-        zip(*[m.component_data_objects(kinds, descend_into=_EVERYWHERE) for m in (model, copy)], strict=True)
+        zip(*[m.component_data_objects(kinds, descend_into=EVERYWHERE) for m in (model, copy)], strict=True)
     )
     with quietly():
         for block in [
             copy,
-            *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=_EVERYWHERE),
+            *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=EVERYWHERE),
         ]:
             pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(block)
     return copy, twins

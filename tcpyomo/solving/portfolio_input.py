@@ -12,7 +12,7 @@ from ..errors import InputError, shown
 from ..models import checks
 from ..models.item import Item
 from ..models.parameters import Parameter
-from ..units import YEARS, lone_number
+from ..units import YEARS, listed, lone_number
 from .catalogue import Catalogue
 from .cells import read_cells
 from .headers import Column, words
@@ -86,10 +86,10 @@ def _read_space(
 
 
 def _read_cycles(cycles: object) -> list[float]:
-    listed = list(cycles) if isinstance(cycles, Iterable) and not isinstance(cycles, str) else [cycles]
-    times = sorted({lone_number("cycles", each, YEARS) for each in listed})
+    given = listed(cycles)
+    times = sorted({lone_number("cycles", each, YEARS) for each in given})
     if not times or not all(0 < time < math.inf for time in times):
         raise InputError(
-            f'cycles = {shown(listed)} is not a calendar. Give times above 0, such as ["1 week", "4 weeks"].'
+            f'cycles = {shown(given)} is not a calendar. Give times above 0, such as ["1 week", "4 weeks"].'
         )
     return times

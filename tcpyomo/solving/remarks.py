@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..models.evaluation import evaluate, loss, sign, with_derived_times
+from ..models.evaluation import evaluate, loss, sign, whole_cycle, with_derived_times
 from ..models.instance import Instance
 from ..models.item import Item, Values
 from ..models.maths import Value
@@ -33,7 +33,7 @@ def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, 
     if model.convex:
         return np.zeros(np.shape(objective))
     cycles = (high * _BEYOND).reshape(-1, *[1] * np.ndim(objective))
-    tried = evaluate(model, p, dict.fromkeys(("cycle_time", *model.free_times), cycles), measure)
+    tried = evaluate(model, p, whole_cycle(model, cycles), measure)
     better = loss(tried, measure) < sign(measure) * objective - 1e-6 * abs(objective)
     return np.where(better.any(axis=0), high * _BEYOND[better.argmax(axis=0)], 0.0)
 
@@ -72,7 +72,7 @@ def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value]
     def moves_revenue(name: str, low: float, high: float) -> bool:
         # In a cycle too short to hold stock: what moves revenue through stock alone, the cycle moves too.
         trials = model.resolve({**values, name: np.linspace(low, high, 4)[1:]})
-        x = with_derived_times(model, trials, dict.fromkeys(("cycle_time", *model.free_times), 1e-12))
+        x = with_derived_times(model, trials, whole_cycle(model, 1e-12))
         revenues = model.revenue(trials, x)
         return not np.ptp(revenues) <= 1e-9 * np.max(np.abs(revenues))
 

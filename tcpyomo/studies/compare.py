@@ -29,6 +29,7 @@ from ..solving.parent import solve_quietly
 from ..solving.portfolio_model import build_portfolio
 from ..solving.single import Session, default_formulation
 from ..solving.solution import SOLVED, Solution, relative_gap
+from ..units import listed
 from .coupled import Coupled
 from .journal import COLUMNS, Journal
 from .known_optimum import known_optimum
@@ -87,7 +88,7 @@ def compare(
 
 
 def _names(kind: str, chosen: Iterable[str], known: Iterable[str]) -> list[Any]:
-    names = [chosen] if isinstance(chosen, str) else list(chosen)
+    names = listed(chosen)
     for name in names:
         require_known(kind, name, known)
     return list(dict.fromkeys(names))
@@ -215,7 +216,7 @@ def summarise_comparison(
     results: pd.DataFrame, by: str | Iterable[str] = ("method", "formulation")
 ) -> pd.DataFrame:
     """For each group of a comparison's rows: how many ended how, the worst error, and the median time."""
-    keys = [by] if isinstance(by, str) else list(by)
+    keys = listed(by)
     for name in [*keys, "verdict"]:
         require_known("column of a comparison", name, results.columns)
     verdict = results["verdict"]

@@ -25,14 +25,20 @@ _BESIDE: dict[str, Any] = {
 }
 
 
-def _axes(ax: Any) -> Any:
-    if ax is not None:
-        return ax
+def new_axes(through_pyplot: bool) -> Any:
+    """A figure that is only saved does without pyplot, and so without a display."""
     try:
-        from matplotlib import pyplot
+        if through_pyplot:
+            from matplotlib.pyplot import figure
+        else:
+            from matplotlib.figure import Figure as figure  # type: ignore[assignment]
     except ImportError:
         raise InputError(f"Plots need matplotlib. Install it: {install_command('plot')}") from None
-    return pyplot.subplots(figsize=(9, 4.5), layout="constrained")[1]
+    return figure(figsize=(9, 4.5), layout="constrained").subplots()
+
+
+def _axes(ax: Any) -> Any:
+    return new_axes(through_pyplot=True) if ax is None else ax
 
 
 def _label(name: object) -> str:

@@ -16,7 +16,7 @@ from ..models.parameters import merged, refuse_rivals, rivals
 from ..solving.catalogue import Catalogue
 from ..solving.parallel import Runner
 from ..solving.table import Question, solve_catalogue
-from ..units import lone_number
+from ..units import listed, lone_number
 
 PERCENT = (-50, -25, 0, 25, 50)
 _MAX_POINTS = 10_000_000
@@ -76,16 +76,12 @@ def _require_free(instance: Instance, name: str) -> None:
         raise InputError(f"{name} is swept, and is also decided. Drop one.")
 
 
-def _listed(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-
-
 def _grid(instance: Instance, grids: Mapping[str, Any]) -> pd.DataFrame:
     refuse_rivals(grids)
     axes = {}
     for name, values in grids.items():
         _require_free(instance, name)
-        axes[name] = [instance.item.parameters[name].read(name, value) for value in _listed(values)]
+        axes[name] = [instance.item.parameters[name].read(name, value) for value in listed(values)]
         if not axes[name] or pd.isna(axes[name]).any():
             raise InputError(
                 f"{name} = {shown(values)} cannot be swept. Give at least one value, and no NaN."
@@ -113,12 +109,12 @@ def _single_changes(
         ]
     steps = [
         lone_number("percent", step.removesuffix("%") if isinstance(step, str) else step)
-        for step in _listed(percent)
+        for step in listed(percent)
     ]
     if not steps or not np.isfinite(steps).all():
         raise InputError(f"percent = {shown(steps)} cannot be used. Give changes such as [-20, 20].")
     labels, points = [("", 0.0, math.nan)], [base]
-    for name in _listed(chosen):
+    for name in listed(chosen):
         _require_free(instance, name)
         if not isinstance(known.get(name), float) or math.isinf(known[name]):
             raise InputError(f"{name} has no finite value in this item to take a percentage of. Give it one.")
