@@ -85,6 +85,4 @@ def test_tripathi():
         values["holding_rate"] * values["unit_cost"] * values["customer_credit"] * cycle["printed"].to_numpy()
     )
     p = tc.DiscountedCashFlow.resolve(values | {"order_cost": values["order_cost"] + values["demand"] * term})
-    assert (
-        abs(second_order_cycle(p, late, as_printed=True) / cycle["printed"] - 1)[late] <= 0.005
-    ).sum() == 142
+    assert (abs(second_order_cycle(p, late) / cycle["printed"] - 1)[late] <= 0.005).sum() == 142

@@ -68,13 +68,9 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
 
 def _unmarked_utf16(sample: bytes) -> str | None:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
-    return (
-        None
-        if abs(even - odd) < len(sample) / 4 or not sample
-        else "utf-16-be"
-        if even > odd
-        else "utf-16-le"
-    )
+    if not sample or abs(even - odd) < len(sample) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def check_output(path: PathLike, *inputs: PathLike) -> Path:

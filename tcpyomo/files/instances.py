@@ -100,18 +100,17 @@ def instance_from(document: Mapping[str, Any], changes: Mapping[str, Any], name:
         if key in model.parameters:
             raise InputError(f"{key} stands outside the table of parameters. Move it under [parameters].")
         require_known("key", key, _KEYS)
-    values = merged(
-        _values(model, _table("parameters", document.get("parameters", {}))), _values(model, changes)
-    )
+    stored = _values(model, _table("parameters", document.get("parameters", {})))
+    changed = _values(model, changes)
     decide = _renamed(model, _table("decide", document.get("decide", {})))
     # A parameter that the caller sets is no longer decided, and a decided one needs no value.
-    fixed = {other for changed in _values(model, changes) for other in (changed, *rivals(changed))}
+    fixed = {other for key in changed for other in (key, *rivals(key))}
     decide = read_decisions(model, {key: bounds for key, bounds in decide.items() if key not in fixed})
     offers = document.get("offers", [])
     if not isinstance(offers, list):
         raise InputError("offers must be a list. Start each offer with [[offers]], in double brackets.")
     return Instance(
-        _item(model, values, decide),
+        _item(model, merged(stored, changed), decide),
         objective=words(document.get("objective", "")),
         decide=decide,
         offers=[_offer(model, _table("An offer", offer)) for offer in offers],

@@ -130,15 +130,16 @@ class Statement:
             tried = profile(model, p, cycles, instance.measure, 6)
         losses = loss(tried, instance.measure)
         best = losses.argmin() if np.isfinite(losses).any() else -len(cycles) // 4
-        x = {name: np.broadcast_to(values, cycles.shape)[best] for name, values in vars(tried.x).items()}
-        self.times.start_at(Values(**x))
+
+        def at_best(values: Value) -> Value:
+            return np.broadcast_to(values, cycles.shape)[best]
+
+        self.times.start_at(Values(**{name: at_best(values) for name, values in vars(tried.x).items()}))
         for name in regime_cost_names(self.regimes):
-            term = tried.regimes[np.broadcast_to(tried.regime, cycles.shape)[best]].costs.get(name, 0.0)
+            term = tried.regimes[at_best(tried.regime)].costs.get(name, 0.0)
             variable = self.block.regime_costs[name]
-            variable.set_value(
-                float(np.nan_to_num(np.broadcast_to(term, cycles.shape)[best])), skip_validation=True
-            )
-            size = sum(abs(np.broadcast_to(each, cycles.shape)[best]) for each in tried.breakdown.values())
+            variable.set_value(float(np.nan_to_num(at_best(term))), skip_validation=True)
+            size = sum(abs(at_best(each)) for each in tried.breakdown.values())
             self.block.scaling_factor[variable] = 1 / size if 0 < size < math.inf else 1.0
 
     @property

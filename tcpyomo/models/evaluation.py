@@ -70,6 +70,7 @@ def evaluate(
     for name in regime_cost_names(regimes):
         costs[name] = costs.get(name, 0.0) + _select(masks, [each.costs.get(name, 0.0) for each in regimes])
     breakdown = objective_terms(model, p, x, costs, objective)
+    # The first regime that holds, counted in small integers: on a large table that is faster than _select.
     index = sum(accumulate((np.logical_not(mask) for mask in masks[:-1]), np.logical_and), np.int16(0))
     allowed = reduce(np.logical_or, masks) & _hold(model.limits(p, x), slack)
     return Evaluation(x, decisions, regimes, index, breakdown, reduce(add, breakdown.values()), allowed)

@@ -57,7 +57,7 @@ class Calendar:
             if math.isnan(bound):
                 plan.status = status
                 return plan
-            plan.bound = max(plan.bound, bound * self._unit + self._floor.sum())
+            plan.bound = max(plan.bound, bound * self._unit)
             choice = self._choice(model)
             pricing = Pricing(self.items, self.limits, self.cycles[choice], self.cycles[choice])
             if self.flexible:
@@ -134,7 +134,7 @@ class Calendar:
             model.cuts.add(model.extra[i] + slope * model.stock[i] >= self._weighted(model, least[i], i))
 
     def _run(self, model: Any, gap: float) -> tuple[str, float]:
-        """The status, and the bound less the objective's constant; NaN if no point was loaded."""
+        """The status, and the bound; NaN if no point was loaded."""
         options = (
             {"mip_rel_gap": gap, "mip_feasibility_tolerance": 1e-9}
             if self.settings.mip_solver is None
@@ -147,7 +147,7 @@ class Calendar:
         if outcome.point is None or outcome.status not in ("optimal", "time_limit"):
             return outcome.status if outcome.status in ("infeasible", "time_limit") else "failed", math.nan
         translation.load(outcome.point)
-        return outcome.status, outcome.bound - self._floor.sum() / self._unit
+        return outcome.status, outcome.bound
 
     def _choice(self, model: Any) -> list[int]:
         return [k for (_, k), variable in model.choose.items() if variable.value]

@@ -18,7 +18,6 @@ from ..theorems import run_procedure
 from ..theorems.common import Scope
 from .catalogue import Catalogue
 
-LIMITS = ("max_stock_value", "max_space", "max_orders")
 _SHORT, _OVER = 1e-10, 1e-12  # how far below and above a limit its use may end
 _TIGHT = 1e-9  # how far above, when the limits leave only one policy
 _CEILING = 36.0  # at e^36 times its usual size, a price outweighs every cost

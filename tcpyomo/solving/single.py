@@ -14,7 +14,7 @@ from ..formulation.statement import Statement
 from ..formulation.times import FORMULATIONS
 from ..models.evaluation import Evaluation, evaluate, regime_cost_names
 from ..models.instance import Instance, Offer, as_instance
-from ..models.item import Item
+from ..models.item import Item, Values
 from ..models.parameters import merged
 from ..solvers.choices import SolverChoices
 from ..solvers.enumeration import nearest_assignment, walk
@@ -149,12 +149,11 @@ class Session:
         values = merged(instance.item.to_dict(), decided)
         times = {name: float(pyo.value(block.component(name))) for name in ("cycle_time", *model.free_times)}
         times = {name: min(value, times["cycle_time"]) for name, value in times.items()}
+        p = model.resolve(values)
         # On a boundary between smooth pieces, the regime is named as a table names it.
-        found = evaluate(
-            model, model.resolve(values), times, measure, None if model.smooth else _chosen(block)
-        )
+        found = evaluate(model, p, times, measure, None if model.smooth else _chosen(block))
         check = cross_check(instance, measure, values, found)
-        status, limit_remarks = _limits(solution.status, instance, values, found, measure)
+        status, limit_remarks = _limits(solution.status, instance, p, found, measure)
         alarms = [check.message, remarks.revenue_remark(instance, measure, values)]
         self.alarms += filter(None, alarms)
         held_back = remarks.decision_remarks(instance, values) if decided else []
@@ -164,7 +163,7 @@ class Session:
             status=status,
             objective=float(found.objective),
             cycle_time=times["cycle_time"],
-            order_quantity=float(model.order_quantity(model.resolve(values), found.x)),
+            order_quantity=float(model.order_quantity(p, found.x)),
             regime=regime.name,
             regime_meaning=regime.meaning,
             decisions={name: float(value) for name, value in found.decisions.items()} | decided,
@@ -182,13 +181,12 @@ def _chosen(block: Any) -> str:
 
 
 def _limits(
-    status: str, instance: Instance, values: Mapping[str, Any], found: Evaluation, measure: str
+    status: str, instance: Instance, p: Values, found: Evaluation, measure: str
 ) -> tuple[str, list[str]]:
     model, low, high = type(instance.item), instance.min_cycle, instance.max_cycle
     lower, upper = remarks.on_limit(found.x.cycle_time, low, high)
     if status == "optimal" and (lower or upper):
         return "at_limit", [remarks.limit_remark(upper, low, high)]
-    p = model.resolve(values)
     if model.convex or low == high or cycle_range(instance, p)[1] < high:
         return status, []
     beyond = float(remarks.better_beyond(model, p, found.objective, measure, high))

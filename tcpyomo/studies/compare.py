@@ -105,13 +105,7 @@ def _subjects(instances: Any) -> list[Subject]:
     )
     subjects: dict[str, Subject] = {}
     for place, (label, each) in enumerate(pairs):
-        subject = (
-            each
-            if isinstance(each, Coupled)
-            else load(each)
-            if isinstance(each, str | os.PathLike)
-            else as_instance(each)
-        )
+        subject = _subject(each)
         name = str(label) or subject.name or f"{_model(subject).model}-{place}"
         name += f"-{place}" * (name in subjects)
         subjects[name] = (
@@ -120,6 +114,12 @@ def _subjects(instances: Any) -> list[Subject]:
     if not subjects:
         raise InputError("There are no instances to compare. Give some, or make them with tc.generate().")
     return list(subjects.values())
+
+
+def _subject(given: Any) -> Subject:
+    if isinstance(given, Coupled):
+        return given
+    return load(given) if isinstance(given, str | os.PathLike) else as_instance(given)
 
 
 def _model(subject: Subject) -> type[Item]:

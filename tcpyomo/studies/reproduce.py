@@ -95,7 +95,7 @@ def _compared(
         value, second = float(computed[quantity]), np.nan
         if isinstance(item, DiscountedCashFlow) and quantity == "cycle_time":
             p = item.resolve({name: np.array([each]) for name, each in item.to_dict().items()})
-            second = second_order_cycle(p, float(text) > p.supplier_credit, as_printed=True)[0]
+            second = second_order_cycle(p, float(text) > p.supplier_credit)[0]
         yield {
             "paper": model.paper,
             "source": source,

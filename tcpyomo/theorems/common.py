@@ -40,10 +40,10 @@ def root(
     function: Callable[[np.ndarray, np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
 ) -> Value:
     """For each bracket, the zero of function(x, bracket numbers), which changes sign in it."""
-    from scipy.optimize.elementwise import find_root  # slow to import, and closed forms do without it
-
     if not len(low):
         return low
+    from scipy.optimize.elementwise import find_root  # slow to import, and closed forms do without it
+
     found = find_root(
         lambda x, index: function(x, index.astype(int)),
         (low, high),

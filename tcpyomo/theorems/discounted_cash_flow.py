@@ -71,10 +71,10 @@ def solve(p: Values, scope: Scope) -> Answer:
 
 
 @np.errstate(all="ignore")
-def second_order_cycle(p: Values, late: np.ndarray, as_printed: bool) -> np.ndarray:
+def second_order_cycle(p: Values, late: np.ndarray) -> np.ndarray:
     """The root of the paper's second-order condition: (23) where `late`, else (24).
 
-    As printed, (24) has the wrong sign on the carrying cost. Equation (23) is expanded afresh from (21).
+    (24) is taken as printed, with its wrong sign on the carrying cost. (23) is expanded afresh from (21).
     """
     M, N, r, beta, h = (
         p.supplier_credit,
@@ -88,7 +88,7 @@ def second_order_cycle(p: Values, late: np.ndarray, as_printed: bool) -> np.ndar
     paid = p.price * (1 - r * N + (r * N) ** 2 / 2) + earned * (N - M) * (r * (N + M) / 2 - 1)
     constant = p.order_cost / p.demand + (paid - p.unit_cost) * B - h * beta * N**2 / 2
     constant = constant + late * (charged - earned) * M**2 * (1 - r * M) / 2
-    weight = p.price * r + np.where(late, h + charged, earned + (-h if as_printed else h))
+    weight = p.price * r + np.where(late, h + charged, earned - h)
     target = constant / weight
     # G = T² (1 − rT) / 2 rises until T = 2 / (3r); the paper's root lies before that.
     top = np.minimum(2 / (3 * r), 100.0)
