@@ -11,7 +11,7 @@ _FACTORY_MODULE = "pyomo.opt.base.solvers"
 
 
 def _make(class_name: str, **settings: Any) -> Any:
-    return getattr(importlib.import_module("tcpyomo.solvers.plugin"), class_name)(**settings)
+    return getattr(importlib.import_module("tcpyomo.gdp.engines.plugin"), class_name)(**settings)
 
 
 def _register(module: ModuleType) -> None:

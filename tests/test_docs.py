@@ -38,9 +38,19 @@ def test_page(page, command):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-@pytest.mark.parametrize("module", ["tcpyomo", "tcpyomo.models.limited_storage", "tcpyomo.solvers.plugin"])
-def test_docstrings(module):
+@pytest.mark.parametrize("module", ["tcpyomo", "tcpyomo.gdp.engines.plugin"])
+def test_module_docstrings(module):
     result = doctest.testmod(importlib.import_module(module))
+    assert result.attempted > 0
+    assert result.failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name in tc.__all__ if ">>>" in getattr(tc, name).__doc__])
+def test_help_teaches_each_public_name_by_an_example(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(getattr(tc, name).__doc__, {}, name, None, 0)
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    pyplot.close("all")
     assert result.attempted > 0
     assert result.failed == 0
 

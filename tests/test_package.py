@@ -1,8 +1,11 @@
 """The package as a whole: its imports, its public names, and its installation elsewhere."""
 
 import ast
+import graphlib
+import importlib.util
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,19 +16,46 @@ import pytest
 import tcpyomo as tc
 
 ROOT = Path(__file__).parents[1]
-ROOMS = ["models", "theorems", "formulation", "solvers", "solving", "files", "studies", "cli"]
+SOURCE = ROOT / "tcpyomo"
+MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCE.rglob("*.py")}
+MODULES = {name.removesuffix(".__init__"): path for name, path in MODULES.items()}
+ROOMS = [name for name, path in MODULES.items() if path.stem == "__init__" and name != "tcpyomo"]
 
 
-@pytest.mark.parametrize("room", ROOMS)
-def test_imports_run_one_way(room):
-    allowed = {"errors", "units", None, *([] if room == "solvers" else ROOMS[: ROOMS.index(room)])}
-    for path in (ROOT / "tcpyomo" / room).glob("*.py"):
-        imports = [
-            node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-        ]
-        assert {
-            node.module and node.module.partition(".")[0] for node in imports if node.level == 2
-        } <= allowed
+def imports(module):
+    """The package's modules that a module imports anywhere, for types or inside functions too."""
+    path, found = MODULES[module], set()
+    package = module if path.stem == "__init__" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            home = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            found |= {name if (name := f"{home}.{each.name}") in MODULES else home for each in node.names}
+    return found & MODULES.keys()
+
+
+def room_of(module):
+    return max((room for room in ROOMS if f"{module}.".startswith(f"{room}.")), key=len, default=None)
+
+
+def allowed_rooms(room):
+    stated = re.search(r"May import: (.*)\.", ast.get_docstring(ast.parse(MODULES[room].read_text("utf-8"))))
+    named = {f"tcpyomo.{name}." for name in stated[1].split(", ")}
+    return {other for other in ROOMS if f"{other}.".startswith(tuple(named))}
+
+
+def test_no_files_or_rooms_import_each_other_in_a_circle():
+    for graph in ({name: imports(name) for name in MODULES}, {room: allowed_rooms(room) for room in ROOMS}):
+        assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+@pytest.mark.parametrize("module", sorted(MODULES))
+def test_a_file_imports_only_what_its_room_allows(module):
+    room = room_of(module)
+    allowed = {room, *allowed_rooms(room)} if room else {"tcpyomo.cli"} if "__main__" in module else set()
+    assert {room_of(each) for each in imports(module)} - {None} <= allowed
+    assert "tcpyomo" not in imports(module) or room == "tcpyomo.cli"
 
 
 def test_every_public_name_loads_and_is_documented():

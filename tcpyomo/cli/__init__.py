@@ -1,4 +1,7 @@
-"""The `tcpyomo` command. Exit status: 0 solved, 1 not solved or not confirmed, 2 bad input."""
+"""The `tcpyomo` command. Exit status: 0 solved, 1 not solved or not confirmed, 2 bad input.
+
+May import: gdp, language, models, solving, tables, portfolios, files, studies.
+"""
 
 import importlib
 import io

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any, NoReturn
 
-from .. import __version__
-from ..solvers.choices import METHODS, ROLES
+from ..gdp.engines.choices import METHODS, ROLES
+from ..version import __version__
 
 PLOTS = ("objective", "stock", "sweep", "tornado", "regimes")
 _INSTANCE = "an instance file (TOML or JSON), or the name of a bundled one"

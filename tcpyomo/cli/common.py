@@ -10,8 +10,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.instances import instance_from, locate, read_document
-from ..models.instance import Instance
-from ..solvers.choices import ROLES
+from ..gdp.engines.choices import ROLES
+from ..language.instance import Instance
 from ..solving.solution import SOLVED, plain
 
 

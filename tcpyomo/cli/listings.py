@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from ..files.instances import bundled, read_document
+from ..language.parameters import ALTERNATIVES, Parameter
 from ..models import MODELS, PAPERS, find_model
-from ..models.parameters import ALTERNATIVES, Parameter
 from ..solving.report import aligned
 
 
@@ -50,7 +50,7 @@ def instances(arguments: Namespace) -> int:
 
 
 def solvers(arguments: Namespace) -> int:
-    from ..solvers.discovery import ENVIRONMENT_VARIABLE, find_ipopt, survey
+    from ..gdp.engines.discovery import ENVIRONMENT_VARIABLE, find_ipopt, survey
 
     print(
         *aligned([(name, found or f"not found. To install: {how}") for name, found, how in survey()]),

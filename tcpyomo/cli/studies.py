@@ -11,8 +11,8 @@ import tcpyomo as tc
 from ..errors import InputError, require_known
 from ..files.disk import check_output, replacing
 from ..files.instances import bundled, locate
+from ..language.instance import Instance
 from ..models import PAPERS
-from ..models.instance import Instance
 from ..studies.plots import new_axes
 from . import common
 

@@ -1,1 +1,4 @@
-"""Instance files, table files and exported models."""
+"""Instance files, table files and export.
+
+May import: gdp, language, models, formulation, solving, tables, portfolios.
+"""

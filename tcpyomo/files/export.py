@@ -4,11 +4,11 @@ import contextlib
 from typing import Any
 
 from ..errors import InputError, require_known
-from ..formulation import state_model
-from ..models.instance import Instance, as_instance
-from ..models.item import Item
-from ..solvers.engines import quietly
-from ..solvers.transformations import transform
+from ..formulation.blocks import state_model
+from ..gdp.engines.engines import quietly
+from ..gdp.methods.transformations import transform
+from ..language.instance import Instance, as_instance
+from ..language.item import Item
 from .disk import PathLike, as_path, replacing
 
 FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}

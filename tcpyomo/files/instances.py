@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, nearest, require_known, shown
+from ..language.instance import MAX_CYCLE, MIN_CYCLE, Instance, Offer, read_decisions
+from ..language.item import Item
+from ..language.parameters import NEVER_BLANK, merged, rivals
 from ..models import find_model
-from ..models.instance import MAX_CYCLE, MIN_CYCLE, Instance, Offer, read_decisions
-from ..models.item import Item
-from ..models.parameters import NEVER_BLANK, merged, rivals
-from ..solving.headers import Column, match_headers, words
+from ..tables.headers import Column, match_headers, words
 from ..units import decimal_marks
 from .disk import PathLike, as_path, decode, read_bytes
 

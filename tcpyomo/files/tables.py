@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import InputError, require_known, warn
 from ..models import PAPERS
-from ..solving.headers import stem_of, words
+from ..tables.headers import stem_of, words
 from .disk import PathLike, as_path, check_output, decode, read_bytes, replacing
 from .instances import locate
 

@@ -7,8 +7,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..errors import InputError
-from ..models.checks import first_fault
-from ..models.maths import Value
+from ..language.checks import first_fault
+from ..language.maths import Value
+from .description import Cover, Description
 from .parameters import interval, is_variable
 
 
@@ -23,26 +24,21 @@ def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
     return min(ends) - room, max(ends) + room
 
 
-def current_bounds(variable: Any) -> tuple[float, float] | None:
-    """Fresh bounds for a variable whose own were worked out when its block was made; None for any other."""
-    covers = getattr(variable.parent_component(), "covers", None)
-    if covers is None or variable.fixed:
-        return None
-    low, high = covering(variable.name, covers[variable.index()])
-    is_parameter = not variable.parent_component().is_indexed()
-    return variable.lb if is_parameter else low, high
+def current_bounds(cover: Cover) -> tuple[float, float]:
+    low, high = covering(cover.variable.name, cover.expressions)
+    return cover.variable.lb if cover.keeps_floor else low, high
 
 
 def _has_variables(value: Value) -> bool:
     return is_variable(value) and not pyo.is_fixed(value)
 
 
-def check_parameters(block: Any) -> None:
+def check_parameters(block: Any, description: Description) -> None:
     """Refuse Params that have been set to what an item would not accept."""
-    free = [name for name, value in block.item_values.items() if _has_variables(value)]
+    free = [name for name, value in description.values.items() if _has_variables(value)]
     values = {
         name: math.nan if name in free else value if isinstance(value, str) else float(pyo.value(value))
-        for name, value in block.item_values.items()
+        for name, value in description.values.items()
     }
-    if fault := first_fault(block.item_model, values, free):
+    if fault := first_fault(description.model, values, free):
         raise InputError(f"{block.name}: {fault}")

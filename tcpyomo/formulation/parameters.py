@@ -10,10 +10,11 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from ..errors import InputError, require_known, warn
-from ..models.instance import Instance
-from ..models.item import Item, Values, varied
-from ..models.maths import Value, is_numeric
-from ..models.parameters import ALTERNATIVES, refuse_rivals, rivals
+from ..language.instance import Instance
+from ..language.item import Item, Values, varied
+from ..language.maths import Value, is_numeric
+from ..language.parameters import ALTERNATIVES, refuse_rivals, rivals
+from .description import Cover, Description
 
 _TINY = 1e-9  # a positive quantity stays above this share of its upper bound
 _MARGIN = 1e-6  # the room left in a strict inequality
@@ -40,9 +41,9 @@ def interval(expression: Value) -> tuple[float, float]:
 
 
 def declare_parameters(
-    block: Any, instance: Instance, overrides: Mapping[str, Any], mutable: Collection[str]
+    block: Any, description: Description, overrides: Mapping[str, Any], mutable: Collection[str]
 ) -> Parameters:
-    model = type(instance.item)
+    instance, model = description.instance, description.model
     linked = _expressions(instance, overrides)
     typical = {name: sum(bounds) / 2 for name, bounds in instance.decide.items()}
     typical |= {name: _typical_value(name, expression) for name, expression in linked.items()}
@@ -53,20 +54,19 @@ def declare_parameters(
     offered = {offer.name: varied(item, offer.terms, free).to_dict() for offer in instance.offers}
     numbers = next(iter(offered.values()), item.to_dict())
     ranges = dict(instance.decide) | _offered_ranges(offered)
-    values: dict[str, Value] = {}
+    values = description.values
     block.assumptions = pyo.ConstraintList()
     for name, number in numbers.items():
         if name in ranges:
             values[name] = _variable(block, model, name, ranges[name][0], ranges[name][1], number)
         elif name in linked:
-            values[name] = _link(block, model, name, linked[name], number)
+            values[name] = _link(block, description, name, linked[name], number)
         elif name in mutable and not isinstance(number, str) and math.isfinite(number):
             values[name] = _add(block, name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
         else:
             values[name] = number
-    block.item_model, block.item_values = model, values  # for `changes`
     p = model.resolve(values)
-    _name_derived(block, model, p, values)
+    _name_derived(block, description, p)
     _state_assumptions(block, model, p)
     disputed = {
         name: {n: terms[n] for n in ranges if n not in instance.decide} for name, terms in offered.items()
@@ -138,8 +138,11 @@ def _variable(block: Any, model: type[Item], name: str, low: Value, high: Value,
     return variable
 
 
-def _link(block: Any, model: type[Item], name: str, expression: Any, start: float, top: Value = None) -> Any:
+def _link(
+    block: Any, description: Description, name: str, expression: Any, start: float, top: Value = None
+) -> Any:
     """The expression under the parameter's name, held within the parameter's range."""
+    model = description.model
     spec = model.parameters[name]
     low, high = interval(expression)
     if high < spec.low or low > spec.high or (spec.positive and high <= 0):
@@ -149,7 +152,7 @@ def _link(block: Any, model: type[Item], name: str, expression: Any, start: floa
     if is_variable(expression) and spec.positive and low <= 0:
         # Formulas divide by it, so big-M values need a variable whose bounds keep it from zero.
         variable = _variable(block, model, name, 0.0, high if top is None else top, start)
-        variable.covers = {None: [expression]}
+        description.covers.append(Cover(variable, [expression], keeps_floor=True))
         block.assumptions.add(variable == expression)
         return variable
     # Where mutable Params take part, the range that holds now may not hold later.
@@ -159,14 +162,15 @@ def _link(block: Any, model: type[Item], name: str, expression: Any, start: floa
     return _add(block, name, pyo.Expression(expr=expression))
 
 
-def _name_derived(block: Any, model: type[Item], p: Values, values: Mapping[str, Value]) -> None:
+def _name_derived(block: Any, description: Description, p: Values) -> None:
     """Give the block a price, demand and holding_cost when other parameters stand in for them."""
+    values = description.values
     for name in [name for name in ALTERNATIVES if name not in values and hasattr(p, name)]:
         expression = getattr(p, name)
         if name == "demand" and is_variable(expression):
             intercept = values.get("demand_intercept")
             top = None if is_variable(intercept) else intercept
-            p.demand = _link(block, model, name, expression, interval(expression)[1] / 2, top)
+            p.demand = _link(block, description, name, expression, interval(expression)[1] / 2, top)
         else:
             _add(block, name, pyo.Expression(expr=expression))
 

@@ -14,11 +14,12 @@ import pyomo.environ as pyo
 from pyomo import gdp
 
 from ..errors import InputError, require_known
-from ..models.evaluation import loss, objective_terms, profile, regime_cost_names
-from ..models.instance import Instance
-from ..models.item import Regime, Values
-from ..models.maths import Value
+from ..language.evaluation import loss, objective_terms, profile, regime_cost_names
+from ..language.instance import Instance
+from ..language.item import Regime, Values
+from ..language.maths import Value
 from .changes import covering
+from .description import Cover, Description
 from .parameters import declare_parameters, is_variable
 from .times import FORMULATIONS, Times
 
@@ -37,12 +38,14 @@ class Statement:
         require_known("formulation", formulation, FORMULATIONS)
         self.block, self.instance = block, instance
         self.model = model = type(instance.item)
+        self.description = Description(instance=instance)
+        self.description.attach(block)
         parameters = declare_parameters(
-            block, instance, overrides or {}, model.parameters if mutable is None else mutable
+            block, self.description, overrides or {}, model.parameters if mutable is None else mutable
         )
         self.p = parameters.p
-        block.cycle_limits = instance.min_cycle, instance.max_cycle
         self.times = Times(block, formulation, instance.min_cycle, instance.max_cycle, model.convex)
+        self.description.redundant.append(block.nonlinear_hint)
         self.regimes = self._declare_times()
         self._declare_regimes()
         self._declare_terms()
@@ -79,7 +82,8 @@ class Statement:
             for name, span in regime.spans.items():
                 self.times.require(conditions, getattr(self.times.x, name), span, equal=True)
         block.regime = gdp.Disjunction(expr=list(block.regimes.values()))
-        block.regime.piecewise = self.model.smooth
+        if self.model.smooth:
+            self.description.piecewise.append(block.regime)
 
     def _declare_terms(self) -> None:
         block, model, p, x = self.block, self.model, self.p, self.times.x
@@ -87,7 +91,7 @@ class Statement:
         if names := regime_cost_names(self.regimes):
             terms = {name: [regime.costs.get(name, 0.0) for regime in self.regimes] for name in names}
             block.regime_costs = pyo.Var(names, bounds={name: covering(name, terms[name]) for name in names})
-            block.regime_costs.covers = terms
+            self.description.covers += [Cover(block.regime_costs[name], terms[name]) for name in names]
         for name in names:
             costs[name] = costs.get(name, 0.0) + block.regime_costs[name]
             for regime in self.regimes:

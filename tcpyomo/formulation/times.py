@@ -5,8 +5,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
-from ..models.item import Values
-from ..models.maths import Value, is_numeric
+from ..language.item import Values
+from ..language.maths import Value, is_numeric
 
 FORMULATIONS = ("cycle_time", "order_frequency")
 
@@ -32,7 +32,6 @@ class Times:
         # objective, and would hand it to the MILP solver.
         reciprocal, top = (block.cycle_time, high) if self.in_frequency else (block.order_frequency, 1 / low)
         block.nonlinear_hint = pyo.Constraint(expr=reciprocal / top <= 2)
-        block.nonlinear_hint.redundant = True
         block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
         self.x = Values(cycle_time=block.cycle_time)
 

@@ -1,10 +1,13 @@
-"""The models: parameters, regimes and named cost terms. No solver and no I/O."""
+"""A file for each model, and nothing else.
+
+May import: language.
+"""
 
 from ..errors import require_known
+from ..language.item import Item
 from .advance_sales import AdvanceSales
 from .backorders import Backorders
 from .discounted_cash_flow import DiscountedCashFlow
-from .item import Item
 from .limited_storage import Goyal1985, Huang2003, LimitedStorage, Teng2002
 from .production import Production
 

@@ -3,12 +3,12 @@
 A customer pays N after the sale. In the other papers N counts from the start of the cycle.
 """
 
+from ..language.checks import Assumption
+from ..language.item import Inequalities, Item, Regime, Values
+from ..language.maths import Value
+from ..language.parameters import parameter
+from ..language.phases import early_part, phase_ties, phases
 from ..units import FRACTION
-from .checks import Assumption
-from .item import Inequalities, Item, Regime, Values
-from .maths import Value
-from .parameters import parameter
-from .phases import early_part, phase_ties, phases
 
 _PHASES = {
     "paid_before_supplier_due": "every customer has paid before the supplier is due",

@@ -1,10 +1,10 @@
 """Manju Priya and Rosario (2017): shortages are backlogged, and customers pay a part up front."""
 
+from ..language.item import Inequalities, Item, Regime, Values
+from ..language.maths import Value
+from ..language.parameters import parameter
+from ..language.phases import early_part, phase_ties, phases
 from ..units import FRACTION
-from .item import Inequalities, Item, Regime, Values
-from .maths import Value
-from .parameters import parameter
-from .phases import early_part, phase_ties, phases
 
 
 class Backorders(Item):

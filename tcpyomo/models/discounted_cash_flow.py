@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..language.item import Inequalities, Item, Regime, Values
+from ..language.maths import Value, exp, growth
+from ..language.parameters import parameter
+from ..language.phases import STOCK_PHASES
 from ..units import RATE
-from .item import Inequalities, Item, Regime, Values
-from .maths import Value, exp, growth
-from .parameters import parameter
-from .phases import STOCK_PHASES
 
 
 def _credit_sales(p: Values, x: Values) -> Value:

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import InputError
-from .checks import Assumption
-from .item import Inequalities, Item, Regime, Values
-from .maths import Value, is_numeric
-from .parameters import parameter
-from .phases import phase_ties, phases
+from ..language.checks import Assumption
+from ..language.item import Inequalities, Item, Regime, Values
+from ..language.maths import Value, is_numeric
+from ..language.parameters import parameter
+from ..language.phases import phase_ties, phases
 
 
 def _unlimited(capacity: Value) -> bool:

@@ -6,12 +6,12 @@ and `left_after_*` is the part of the run-down after it.
 
 import numpy as np
 
+from ..language.checks import Assumption
+from ..language.item import Inequalities, Item, Regime, Values
+from ..language.maths import Value, decay_time, growth, sqrt
+from ..language.parameters import parameter
+from ..language.phases import STOCK_PHASES
 from ..units import RATE
-from .checks import Assumption
-from .item import Inequalities, Item, Regime, Values
-from .maths import Value, decay_time, growth, sqrt
-from .parameters import parameter
-from .phases import STOCK_PHASES
 
 _STOPS = {
     "made_before_customers_pay": "production stops before customers pay",

@@ -1,1 +1,4 @@
-"""Solving items, Pyomo models, tables and portfolios."""
+"""One item or one parent model, and its solution.
+
+May import: gdp, language, models, theorems, formulation.
+"""

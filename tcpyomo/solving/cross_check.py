@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..language.evaluation import Evaluation, evaluate, whole_cycle, with_derived_times
+from ..language.instance import Instance
+from ..language.item import Item, Values
+from ..language.maths import Value
 from ..models import AdvanceSales
-from ..models.evaluation import Evaluation, evaluate, whole_cycle, with_derived_times
-from ..models.instance import Instance
-from ..models.item import Item, Values
-from ..models.maths import Value
 from ..theorems import has_procedure, run_procedure
 from ..theorems.advance_sales import best_discount
 from ..theorems.common import Scope, root

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models.evaluation import evaluate, sign, whole_cycle
-from ..models.instance import Instance
+from ..language.evaluation import evaluate, sign, whole_cycle
+from ..language.instance import Instance
 from .solution import SOLVED, Solution, relative_gap, sentences
 
 

@@ -9,11 +9,12 @@ from pyomo import gdp
 
 from ..errors import InputError, shown, warn
 from ..formulation.changes import check_parameters, current_bounds
-from ..solvers.choices import SolverChoices
-from ..solvers.engines import quietly
-from ..solvers.methods import search
-from ..solvers.reader import EVERYWHERE, Translation
-from ..solvers.settings import Settings
+from ..formulation.description import described_blocks
+from ..gdp.engines.choices import SolverChoices
+from ..gdp.engines.engines import quietly
+from ..gdp.engines.settings import Settings
+from ..gdp.methods.methods import search
+from ..gdp.program.reader import EVERYWHERE, Translation
 from . import remarks
 from .solution import Solution, sentences
 from .summary import summarise
@@ -38,13 +39,14 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
         raise InputError("The model has no active objective. Add one, such as Objective(expr=block.cost).")
     began = time.perf_counter()
     settings.start_clock()
-    for block in model.block_data_objects(active=True, descend_into=EVERYWHERE):
-        if hasattr(block, "item_values"):
-            check_parameters(block)
+    for block, description in described_blocks(model):
+        check_parameters(block, description)
     algebraic, twins = _without_logic(model)
     translation = Translation(algebraic)
+    covers = {id(cover.variable): cover for _, each in described_blocks(algebraic) for cover in each.covers}
     for index, variable in enumerate(translation.variables):
-        if bounds := current_bounds(variable):
+        if id(variable) in covers and not variable.fixed:
+            bounds = current_bounds(covers[id(variable)])
             translation.program.lower[index], translation.program.upper[index] = bounds
     translation.program.start[:] = translation.program.clip(translation.program.start)
     built = time.perf_counter()
@@ -95,9 +97,10 @@ def _copy_back(twins: list[tuple[Any, Any]]) -> None:
 
 def _limit_remarks(model: Any) -> list[str]:
     found = []
-    for block in model.block_data_objects(active=True):
-        if hasattr(block, "cycle_limits") and not pyo.is_fixed(block.cycle_time):
-            lower, upper = remarks.on_limit(pyo.value(block.cycle_time), *block.cycle_limits)
+    for block, description in described_blocks(model):
+        limits = description.instance.min_cycle, description.instance.max_cycle
+        if not pyo.is_fixed(block.cycle_time):
+            lower, upper = remarks.on_limit(pyo.value(block.cycle_time), *limits)
             if lower or upper:
-                found.append(f"{block.name}: {remarks.limit_remark(upper, *block.cycle_limits)}")
+                found.append(f"{block.name}: {remarks.limit_remark(upper, *limits)}")
     return found

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..models.evaluation import evaluate, loss, sign, whole_cycle, with_derived_times
-from ..models.instance import Instance
-from ..models.item import Item, Values
-from ..models.maths import Value
+from ..language.evaluation import evaluate, loss, sign, whole_cycle, with_derived_times
+from ..language.instance import Instance
+from ..language.item import Item, Values
+from ..language.maths import Value
 
 _ON_BOUND = 1e-6
 _BEYOND = np.geomspace(1.1, 1000, 16)  # multiples of max_cycle at which to look for a better value

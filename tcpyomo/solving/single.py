@@ -9,19 +9,19 @@ from typing import Any, Unpack
 import pyomo.environ as pyo
 
 from ..errors import require_known, warn
-from ..formulation import state_model
+from ..formulation.blocks import state_model
 from ..formulation.statement import Statement
 from ..formulation.times import FORMULATIONS
-from ..models.evaluation import Evaluation, evaluate, regime_cost_names
-from ..models.instance import Instance, Offer, as_instance
-from ..models.item import Item, Values
-from ..models.parameters import merged
-from ..solvers.choices import SolverChoices
-from ..solvers.enumeration import nearest_assignment, walk
-from ..solvers.methods import search
-from ..solvers.program import Search
-from ..solvers.reader import Translation
-from ..solvers.settings import Settings
+from ..gdp.engines.choices import SolverChoices
+from ..gdp.engines.settings import Settings
+from ..gdp.methods.methods import search
+from ..gdp.methods.walking import nearest_assignment, walk
+from ..gdp.program.program import Search
+from ..gdp.program.reader import Translation
+from ..language.evaluation import Evaluation, evaluate, regime_cost_names
+from ..language.instance import Instance, Offer, as_instance
+from ..language.item import Item, Values
+from ..language.parameters import merged
 from ..units import RATE
 from . import remarks
 from .cross_check import cross_check, cycle_range

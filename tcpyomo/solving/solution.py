@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .report import describe
+from ..units import DAYS_PER_YEAR
+from .report import TITLES, aligned, amount, joined
 
 SOLVED = ("optimal", "at_limit")
 
@@ -71,3 +72,52 @@ def relative_gap(objective: float, other: float) -> float:
 def sentences(*parts: str) -> str:
     """Messages joined into one, each said once."""
     return " ".join(dict.fromkeys(part for part in parts if part))
+
+
+def describe(solution: Solution) -> str:
+    found = not math.isnan(solution.objective)
+    title = f"{solution.model}: {solution.status}" + (f" ({solution.guarantee})" if found else "")
+    sections = [[title, *aligned(_policy(solution) if found else [], "  ")]]
+    if solution.breakdown:
+        terms = [(name, amount(value)) for name, value in solution.breakdown.items()]
+        sections.append(["Breakdown", *aligned(terms, "  ", right=[1])])
+    if solution.offers:
+        sections.append(["Offers, best first", *_ranking(solution.offers)])
+    if solution.regimes and found:
+        sections.append(["Best in each regime", *_ranking(solution.regimes)])
+    case = f" with {solution.theorem_case}" if solution.theorem_case else ""
+    checks = [("Cross-check", solution.cross_check.replace("_", " ") + case), ("Solver", solution.solver)]
+    return joined(sections, checks, solution.message)
+
+
+def _years(time: float) -> str:
+    return f"{time:.6g} years ({time * DAYS_PER_YEAR:,.1f} days)"
+
+
+def _policy(solution: Solution) -> list[tuple[str, str]]:
+    rows = [("Offer", solution.offer)] if solution.offer else []
+    if solution.regime:
+        rows += [
+            ("Cycle time", _years(solution.cycle_time)),
+            ("Order quantity", amount(solution.order_quantity)),
+        ]
+    rows += [
+        (name, _years(v) if name.endswith("_time") else f"{v:.6g}") for name, v in solution.decisions.items()
+    ]
+    rows.append((TITLES.get(solution.objective_name, "Objective"), amount(solution.objective)))
+    if not math.isnan(solution.bound):
+        rows.append(("Bound", f"{amount(solution.bound)} (gap {solution.gap:.1e})"))
+    return rows + ([("Regime", solution.regime_meaning)] if solution.regime else [])
+
+
+def _ranking(solutions: Mapping[str, Solution]) -> list[str]:
+    def row(name: str, each: Solution) -> tuple[str, str, str]:
+        if math.isnan(each.objective):
+            return name, each.status, ""
+        policy = [f"every {each.cycle_time * DAYS_PER_YEAR:,.1f} days"]
+        if not math.isnan(each.order_quantity):
+            policy.append(f"order {amount(each.order_quantity)}")
+        policy += [f"{key} {value:.6g}" for key, value in each.decisions.items() if not key.endswith("_time")]
+        return name, amount(each.objective), ", ".join(policy + [each.status] * (each.status != "optimal"))
+
+    return aligned([row(*pair) for pair in solutions.items()], "  ", right=[1])

@@ -3,8 +3,8 @@
 import math
 import time
 
-from ..solvers.program import Search
-from ..solvers.reader import Translation
+from ..gdp.program.program import Search
+from ..gdp.program.reader import Translation
 from .solution import Solution, relative_gap, sentences
 
 NEED_CONVEXITY = ("bigm", "hull", "loa")

@@ -12,24 +12,24 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from .. import __version__
 from ..errors import InputError, require_known
 from ..files.disk import PathLike
 from ..files.instances import load
 from ..formulation.times import FORMULATIONS
-from ..models.evaluation import sign
-from ..models.instance import Instance, as_instance
-from ..models.item import Item
-from ..solvers.choices import METHODS, ROLES, SolverChoices
-from ..solvers.discovery import describe_package
-from ..solvers.methods import TOLERANCE
-from ..solvers.settings import Settings
-from ..solving.parallel import Runner, crash_message
+from ..gdp.engines.choices import METHODS, ROLES, SolverChoices, is_portable
+from ..gdp.engines.discovery import describe_package
+from ..gdp.engines.settings import Settings
+from ..gdp.methods.verification import TOLERANCE
+from ..language.evaluation import sign
+from ..language.instance import Instance, as_instance
+from ..language.item import Item
+from ..portfolios.model import build_portfolio
 from ..solving.parent import solve_quietly
-from ..solving.portfolio_model import build_portfolio
 from ..solving.single import Session, default_formulation
 from ..solving.solution import SOLVED, Solution, relative_gap
+from ..tables.parallel import Runner, crash_message
 from ..units import listed
+from ..version import __version__
 from .coupled import Coupled
 from .journal import COLUMNS, Journal
 from .known_optimum import known_optimum
@@ -74,8 +74,7 @@ def compare(
     ]
     runner, journal = Runner(executor, workers, progress), Journal(output)
     pending = [run for run in runs if run.key not in journal.rows]
-    portable = not any(solver.get(role) for role in ROLES)
-    for place, result in runner.run(_execute, pending, portable):
+    for place, result in runner.run(_execute, pending, is_portable(solver)):
         crashed = isinstance(result, BaseException)
         journal.add(
             pending[place].row(Solution(status="failed", message=crash_message(result)))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..models.item import Item
+from ..language.item import Item
 
 
 class Coupled(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, shown
+from ..language.evaluation import evaluate
+from ..language.instance import MAX_CYCLE, MIN_CYCLE, Instance
+from ..language.item import Item
 from ..models import PAPERS, find_model
-from ..models.evaluation import evaluate
-from ..models.instance import MAX_CYCLE, MIN_CYCLE, Instance
-from ..models.item import Item
-from ..solving.catalogue import Catalogue
-from ..solving.pricing import Items
+from ..portfolios.pricing import Items
+from ..tables.catalogue import Catalogue
 from ..theorems import has_procedure, run_procedure
 from ..theorems.common import Scope
 from .coupled import Coupled

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models.checks import faults
-from ..models.evaluation import evaluate, loss, sign
-from ..models.instance import Instance
-from ..models.parameters import merged
+from ..language.checks import faults
+from ..language.evaluation import evaluate, loss, sign
+from ..language.instance import Instance
+from ..language.parameters import merged
+from ..portfolios.portfolio import solve_portfolio
 from ..solving.cross_check import cycle_range
-from ..solving.portfolio import solve_portfolio
 from ..theorems import has_procedure, run_procedure
 from ..theorems.common import Scope
 from .coupled import Coupled

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, install_command, require_known
-from ..models.evaluation import evaluate, profile
-from ..models.instance import Instance, as_instance
-from ..models.item import Item, Values
-from ..models.parameters import merged
+from ..language.evaluation import evaluate, profile
+from ..language.instance import Instance, as_instance
+from ..language.item import Item, Values
+from ..language.parameters import merged
 from ..solving.solution import Solution
 from ..units import DAYS_PER_YEAR
 from .sweep import sweep

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import require_known
+from ..language.evaluation import evaluate
+from ..language.instance import Instance
+from ..language.item import Item
 from ..models import PAPERS, DiscountedCashFlow
-from ..models.evaluation import evaluate
-from ..models.instance import Instance
-from ..models.item import Item
-from ..solving.headers import words
-from ..solving.table import solve_table
+from ..tables.headers import words
+from ..tables.table import solve_table
 from ..theorems.discounted_cash_flow import second_order_cycle
 
 _FOLDER = Path(__file__).parent / "published"
@@ -65,7 +65,7 @@ def _rows(model: type[Item], method: str | None) -> Iterator[dict[str, Any]]:
 def _joint_rows(model: type[Item], examples: pd.DataFrame, method: str | None) -> Iterator[dict[str, Any]]:
     joint = published("joint_decisions")
     for _, cells in joint[(joint["model"] == model.model) & (joint["printed_value"] != "")].iterrows():
-        from ..solvers.settings import Settings  # only these rows need Pyomo
+        from ..gdp.engines.settings import Settings  # only these rows need Pyomo
         from ..solving.single import Session
 
         source, name = cells["source"].split(" ", 1)[1], cells["decide"]

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, require_known, shown
-from ..models.instance import Instance, Offer, as_instance
-from ..models.item import Item
-from ..models.parameters import merged, refuse_rivals, rivals
-from ..solving.catalogue import Catalogue
-from ..solving.parallel import Runner
-from ..solving.table import Question, solve_catalogue
+from ..language.instance import Instance, Offer, as_instance
+from ..language.item import Item
+from ..language.parameters import merged, refuse_rivals, rivals
+from ..tables.catalogue import Catalogue
+from ..tables.parallel import Runner
+from ..tables.table import Question, solve_catalogue
 from ..units import listed, lone_number
 
 PERCENT = (-50, -25, 0, 25, 50)

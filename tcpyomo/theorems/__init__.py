@@ -1,11 +1,14 @@
-"""Each paper's own solution procedure, on NumPy arrays. The solver route never consults these."""
+"""A file for each paper: its solution procedure, on NumPy arrays. The solver route never consults these.
+
+May import: language, models.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .. import models
-from ..models.item import Item, Values
+from ..language.item import Item, Values
 from . import advance_sales, backorders, discounted_cash_flow, limited_storage, production
 from .common import Answer, Scope
 

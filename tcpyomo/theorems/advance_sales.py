@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..language.evaluation import evaluate, loss
+from ..language.item import Values
+from ..language.maths import Value
 from ..models.advance_sales import AdvanceSales
-from ..models.evaluation import evaluate, loss
-from ..models.item import Values
-from ..models.maths import Value
 from .common import Answer, Scope, root
 
 CASES = ["Theorem 1(3): T3*", "Theorem 1(2): T2*", "Theorem 1(1): T1*"]

@@ -6,8 +6,8 @@ The closed forms of section 4 are one formula in these coefficients.
 
 import numpy as np
 
-from ..models.item import Values
-from ..models.maths import Value
+from ..language.item import Values
+from ..language.maths import Value
 from .common import Answer, Scope
 
 CASES = ["no stock: T1 = 0", "Theorem 3(iii): T31", "Theorem 3(ii): T21", "Theorem 3(i): T11"]

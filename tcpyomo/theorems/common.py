@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..models.item import Values
-from ..models.maths import Value
+from ..language.item import Values
+from ..language.maths import Value
 
 
 @dataclass(frozen=True)

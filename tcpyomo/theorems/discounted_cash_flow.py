@@ -6,9 +6,9 @@ its own case. The bound T >= N, which the paper leaves out, is applied.
 
 import numpy as np
 
+from ..language.item import Values
+from ..language.maths import Value, growth
 from ..models.discounted_cash_flow import credit_deposit_time, credit_period_stock
-from ..models.item import Values
-from ..models.maths import Value, growth
 from .common import Answer, Scope, root, rows
 
 CASES = ["the bound T = N", "case II: root of (22)", "case I: root of (21)"]

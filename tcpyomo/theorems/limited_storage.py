@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.item import Values
+from ..language.item import Values
 from .common import Answer, Scope
 
 # The candidate T1*-T6* that each theorem names in its parts A-D.

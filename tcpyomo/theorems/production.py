@@ -5,9 +5,9 @@ This brackets the roots of dZ/dT = 0 in each regime, and compares them with the 
 
 import numpy as np
 
-from ..models.evaluation import evaluate, loss, sign
-from ..models.item import Values
-from ..models.maths import Value, decay_time, growth
+from ..language.evaluation import evaluate, loss, sign
+from ..language.item import Values
+from ..language.maths import Value, decay_time, growth
 from ..models.production import Production, financed_stop, outflow_rate, unit_production_cost
 from .common import Answer, Scope, root, rows
 

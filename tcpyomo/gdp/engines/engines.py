@@ -1,0 +1,155 @@
+"""One way to call every solver, be it embedded or known to Pyomo: on a `Program`, or on a Pyomo model."""
+
+import contextlib
+import io
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
+
+from ...errors import InputError, nearest, shown
+from ..program.program import Outcome, Program
+from ..program.writer import Copy
+from . import embedded
+from .choices import IPOPT_SOURCES
+from .discovery import HOW_TO_INSTALL, find_ipopt
+from .plugin import EmbeddedBonmin, EmbeddedHighs, EmbeddedIpopt
+
+# For scaled problems. A small first barrier keeps Ipopt near its start, which multi-start relies on.
+_IPOPT = {
+    "tol": 1e-9,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-8,
+    "constr_viol_tol": 1e-9,
+    "mu_init": 1e-6,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-3,
+    "bound_relax_factor": 1e-11,
+    "max_iter": 500,
+}
+_BONMIN = {"integer_tolerance": 1e-9, "cutoff_decr": 1e-8, "bound_relax_factor": 1e-10}
+_HIGHS = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
+_DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "bonmin": _BONMIN, "highs": _HIGHS}
+_STATUS = {
+    **dict.fromkeys(["optimal", "locallyOptimal", "globallyOptimal"], "optimal"),
+    **{"infeasible": "infeasible", "unbounded": "unbounded", "maxTimeLimit": "time_limit"},
+}
+
+
+@contextlib.contextmanager
+def quietly(tee: bool = False) -> Iterator[None]:
+    """Hold back Pyomo's log, which goes to standard output. What matters comes back in the result."""
+    with embedded.LOCK, contextlib.nullcontext() if tee else LoggingIntercept(io.StringIO(), "pyomo"):
+        yield
+
+
+@dataclass
+class Engine:
+    label: str
+    solver: Any  # a Pyomo solver
+    options: dict[str, Any]
+    tee: bool = False
+
+    def solve(self, program: Program, seconds: float) -> Outcome:
+        """Solve a program without disjunctions."""
+        if isinstance(self.solver, EmbeddedIpopt):
+            return self.solver.run(program, {**self.solver.options, **self.options}, seconds, self.tee)
+        copy = Copy(program)
+        return outcome_of(copy, *self.solve_model(copy.model, seconds))
+
+    def solve_model(self, model: Any, seconds: float) -> tuple[SolverResults, bool]:
+        """The results, and whether a point was loaded. A solver that crashes gives a result too."""
+        results = SolverResults()
+        results.solver.termination_condition = TerminationCondition.maxTimeLimit
+        if seconds <= 0:
+            return results, False
+        options, limit = dict(self.options), {} if math.isinf(seconds) else {"timelimit": seconds}
+        if limit and getattr(self.solver, "name", "") == "ipopt":  # Pyomo would only kill the process
+            options.setdefault("max_cpu_time", seconds)
+        try:
+            # Loaded by hand: Pyomo's HiGHS interfaces raise on an infeasible model, which is how LOA ends.
+            with quietly(self.tee):
+                results = self.solver.solve(
+                    model, load_solutions=False, tee=self.tee, options=options, **limit
+                )
+                loaded = len(results.solution) > 0 and results.solver.status != SolverStatus.error
+                if loaded:
+                    model.solutions.load_from(results)
+        except InputError:
+            raise
+        except Exception as error:  # any solver may be named, and each fails in its own way
+            if "timed out" not in str(error):
+                results.solver.termination_condition = TerminationCondition.error
+            results.solver.message = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+            return results, False
+        return results, loaded
+
+
+def outcome_of(copy: Copy, results: SolverResults, loaded: bool) -> Outcome:
+    condition = str(results.solver.termination_condition)
+    detail = results.solver.message if isinstance(results.solver.message, str) else ""
+    if condition == "maxIterations" and "time" in detail.lower():
+        condition = "maxTimeLimit"  # the NL protocol has one code for both
+    outcome = Outcome(_STATUS.get(condition, "failed"), message=" ".join(detail.split()) or condition)
+    if isinstance(bound := results.problem.lower_bound, int | float) and not math.isnan(bound):
+        outcome.bound = bound
+    if loaded or outcome.status == "optimal":
+        outcome.point = copy.point()
+        outcome.objective = copy.program.value(outcome.point)
+    return outcome
+
+
+def find_engine(role: str, choice: Any, options: Mapping[str, Any], tee: bool = False) -> Engine:
+    """The solver for a role: its default, a name that `SolverFactory` knows, or a solver object."""
+    if role == "nlp_solver" and choice in (None, *IPOPT_SOURCES):
+        label, executable = find_ipopt(choice)
+        solver = pyo.SolverFactory("ipopt", executable=executable) if executable else EmbeddedIpopt()
+    else:
+        if choice is None:
+            choice = EmbeddedHighs() if role == "mip_solver" else EmbeddedBonmin()
+        solver = _named(role, choice) if isinstance(choice, str) else choice
+        if not hasattr(solver, "solve"):
+            raise InputError(
+                f"{role} = {shown(choice)} is not a solver. Give its name, as for SolverFactory."
+            )
+        label = _label(choice, solver)
+    name = str(getattr(solver, "name", choice)).removeprefix("tcpyomo.")
+    defaults = _DEFAULTS.get(name, {})
+    if not isinstance(solver, EmbeddedIpopt) and name == "bonmin":
+        defaults = {}  # the program wants its options under other names
+    elif isinstance(solver, EmbeddedIpopt) and name == "ipopt":
+        defaults = {**defaults, "fast_step_computation": "yes"}  # POUNCE stops converging with it
+    own = getattr(solver, "options", {})
+    return Engine(label, solver, {**{k: v for k, v in defaults.items() if k not in own}, **options}, tee)
+
+
+def _named(role: str, name: str) -> Any:
+    with quietly():
+        try:
+            solver = pyo.SolverFactory(name)
+            if solver.available(exception_flag=False):
+                return solver
+        except Exception:  # Pyomo's interfaces report a missing solver with assorted exceptions
+            pass
+    if command := HOW_TO_INSTALL.get(name.removeprefix("appsi_").partition("_")[0]):
+        fix = f"Install it: {command}"
+    elif name not in pyo.SolverFactory and (
+        match := nearest(name, [*pyo.SolverFactory, *IPOPT_SOURCES], 0.75)
+    ):
+        fix = f"Did you mean {match!r}?"
+    else:
+        fix = "Install it as its maker describes and put it on PATH, or see `tcpyomo solvers`."
+    raise InputError(f"{role} = {name!r} is not available to Pyomo. {fix}")
+
+
+def _label(choice: Any, solver: Any) -> str:
+    if isinstance(solver, EmbeddedIpopt):
+        return solver.label
+    name = choice if isinstance(choice, str) else getattr(solver, "name", type(solver).__name__)
+    with quietly(), contextlib.suppress(Exception):
+        return f"{name} {'.'.join(map(str, solver.version()))}"
+    return str(name)

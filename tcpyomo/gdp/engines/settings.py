@@ -1,0 +1,72 @@
+"""The choice of method and solvers for a solve, and the clock that limits it."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from ...errors import InputError, require_known, shown
+from ...units import lone_number
+from .choices import METHODS, ROLES
+from .discovery import HOW_TO_INSTALL, describe_package
+from .engines import Engine, find_engine
+
+_ROLES_OF = {"enumerate": ROLES[:1], "loa": ROLES[:2], "global": (ROLES[0], ROLES[3])}
+
+
+@dataclass
+class Settings:
+    method: str = "enumerate"
+    time_limit: float = 60.0
+    nlp_solver: Any = None
+    mip_solver: Any = None
+    minlp_solver: Any = None
+    global_solver: Any = None
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    tee: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> "Settings":
+        for name in given:
+            require_known("solver setting", name, [each.name for each in fields(cls)])
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        require_known("method", self.method, METHODS)
+        self.time_limit = lone_number("time_limit", self.time_limit)
+        if not self.time_limit > 0:
+            raise InputError(f"time_limit = {shown(self.time_limit)} is not a time. Give seconds above 0.")
+        if not isinstance(self.options, Mapping) or not all(
+            isinstance(o, Mapping) for o in self.options.values()
+        ):
+            raise InputError(
+                f"options = {shown(self.options)} must be grouped by role: {{'nlp_solver': {{'tol': 1e-8}}}}."
+            )
+        for role in self.options:
+            require_known("solver role", role, ROLES)
+        self._engines: dict[str, Engine] = {}
+        self._deadline = math.inf
+        # A missing solver is reported before any work is done.
+        for role in _ROLES_OF.get(self.method, (ROLES[0], ROLES[2])):
+            if role != "global_solver" or not self.uses_scip:
+                self.engine(role)
+            elif not describe_package("SCIP", "pyscipopt"):
+                raise InputError(f"method = 'global' needs SCIP. Install it: {HOW_TO_INSTALL['scip']}")
+
+    @cached_property
+    def uses_scip(self) -> bool:
+        return self.global_solver in (None, "pyscipopt")
+
+    def engine(self, role: str) -> Engine:
+        if role not in self._engines:
+            self._engines[role] = find_engine(role, getattr(self, role), self.options.get(role, {}), self.tee)
+        return self._engines[role]
+
+    def start_clock(self) -> None:
+        self._deadline = time.monotonic() + self.time_limit
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()

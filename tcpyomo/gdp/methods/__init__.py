@@ -1,0 +1,4 @@
+"""Searching the discrete choices, and proving.
+
+May import: gdp.program, gdp.engines.
+"""

@@ -1,0 +1,141 @@
+"""Solving one continuous problem to a local optimum: presolve, scale, start, solve and verify."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..engines.engines import Engine
+from ..engines.settings import Settings
+from ..program.graph import is_linear
+from ..program.presolve import presolve
+from ..program.program import Outcome, Program, Row
+from ..program.scaling import FEASIBLE, Scales, is_feasible, measure, rescale, violations
+from ..program.taylor import can_enclose, enclose, excluded
+from .starts import choose_starts
+
+_RESCALINGS = 5
+# Ipopt stops like this when it cannot move within the precision of a float.
+_CONVERGED_TOO = "Search_Direction_Becomes_Too_Small"
+_URGENCY = ["unbounded", "time_limit", "optimal", "failed", "infeasible"]
+
+
+def solve_continuous(program: Program, settings: Settings, starts: int, grace: float = 0.0) -> Outcome:
+    """The best point from up to `starts` sampled starts and the given one.
+
+    `grace` is the least time allowed, in seconds, for checking a point after the clock has run out.
+    """
+    reduced = presolve(program)
+    if reduced is None or _is_empty(reduced.program):
+        return Outcome("infeasible", bound=math.inf)
+    small = reduced.program
+    if len(small.start):
+        best = _solve_from_starts(small, settings, starts, grace)
+    elif math.isfinite(value := small.value(small.start)):
+        best = Outcome("optimal", small.start, value, value)
+    else:
+        best = Outcome("infeasible")
+    return best if best.point is None else replace(best, point=program.clip(reduced.restore(best.point)))
+
+
+def _is_empty(program: Program) -> bool:
+    """A cheap proof of infeasibility. It also settles regions that only rounding makes look inhabited."""
+    bodies = [row.body for row in program.rows]
+    if all(map(is_linear, bodies)) or not can_enclose(program):
+        return False
+    return excluded(program.rows, enclose(bodies, program.lower, program.upper))
+
+
+def _solve_from_starts(program: Program, settings: Settings, count: int, grace: float) -> Outcome:
+    def descend(problem: Program, start: np.ndarray) -> Outcome:
+        return _descend(problem, start, settings.engine("nlp_solver"), max(settings.seconds_left, grace))
+
+    starts = choose_starts(program, count)
+    best = _best([descend(program, start) for start in starts])
+    if count == 1 and best.status in ("failed", "infeasible"):
+        starts += choose_starts(program, 2)
+        best = _best([best, *[descend(program, start) for start in starts[1:]]])
+    if best.status not in ("failed", "infeasible"):
+        return best
+    if best.point is not None or any(is_feasible(program, start) for start in starts):
+        return replace(best, status="failed")
+    # Ipopt often breaks down on an empty region instead of saying so. Least violation tells which it is.
+    elastic = _elastic(program, starts[0])
+    nearest = descend(elastic, elastic.start)
+    if nearest.status != "optimal" or nearest.point is None:
+        return best
+    return Outcome("infeasible") if nearest.objective > FEASIBLE else descend(program, nearest.point[:-1])
+
+
+def _elastic(program: Program, start: np.ndarray) -> Program:
+    """Minimise the largest scaled violation, which is a new last variable."""
+    graph, sizes = program.graph, measure(program, start).rows
+    excess, rows = graph.variable(len(start)), []
+    for row, size in zip(program.rows, sizes.tolist(), strict=True):
+        if math.isfinite(row.low):
+            rows.append(Row(row.low, graph.sum([(1.0, row.body), (size, excess)]), math.inf))
+        if math.isfinite(row.high):
+            rows.append(Row(-math.inf, graph.sum([(1.0, row.body), (-size, excess)]), row.high))
+    first = min(violations(program.rows, start, sizes).max(), 1e6) + 0.1
+    return Program(
+        graph,
+        excess,
+        rows,
+        lower=np.append(program.lower, 0.0),
+        upper=np.append(program.upper, math.inf),
+        start=np.append(start, first),
+        size=np.append(program.size, 1.0),
+        integer=np.append(program.integer, False),
+    )
+
+
+def _best(outcomes: list[Outcome]) -> Outcome:
+    """The best point, under the most telling status."""
+    status = min((outcome.status for outcome in outcomes), key=_URGENCY.index)
+    verdict = min((each for each in outcomes if each.status == status), key=lambda each: each.objective)
+    best = min(outcomes, key=lambda outcome: outcome.objective)
+    if status == "optimal" and best.objective < verdict.objective - 1e-7 * abs(verdict.objective):
+        return best  # a run that failed got further than any that converged
+    return (
+        verdict
+        if status in ("optimal", "unbounded")
+        else replace(best, status=status, message=verdict.message)
+    )
+
+
+def _descend(program: Program, start: np.ndarray, engine: Engine, seconds: float) -> Outcome:
+    """Solve, and solve again while the answer lies far from the point at which the problem was scaled."""
+    point, scales = start, measure(program, start)
+    for _ in range(_RESCALINGS):
+        scaled = rescale(program, point, scales)
+        found = engine.solve(scaled.program, seconds)
+        status = "optimal" if found.message == _CONVERGED_TOO else found.status
+        if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
+            return Outcome("failed" if status == "optimal" else status, message=found.message)
+        point, before = program.clip(scaled.point(found.point)), scales
+        if abs(found.point - scaled.program.start).max() > 0.3:
+            scales = measure(program, point)
+        if status == "time_limit" or scales.resembles(before):
+            break
+    if abs(point).max() > 1e19:
+        return Outcome("unbounded", message="a variable grows without limit")
+    value = program.value(point)
+    if not (math.isfinite(value) and is_feasible(program, point, scales)):
+        if status == "optimal":
+            return Outcome("failed", message="the solver called a point optimal that breaks a constraint")
+        return Outcome(status, message=found.message)
+    point, value = _snap(program, point, value, scales)
+    return Outcome("failed" if status == "infeasible" else status, point, value, message=found.message)
+
+
+def _snap(program: Program, point: np.ndarray, value: float, scales: Scales) -> tuple[np.ndarray, float]:
+    """An interior-point method stops just short of a bound. Move onto it where that is no worse."""
+    nearest = np.where(point - program.lower <= program.upper - point, program.lower, program.upper)
+    distance = abs(nearest - point) / scales.variables
+    for reach in (1e-3, 1e-7):
+        close = (distance <= reach) & (distance > 0)
+        trial = np.where(close, nearest, point)
+        trial_value = program.value(trial) if close.any() else math.inf
+        if trial_value <= value + 1e-10 * scales.objective and is_feasible(program, trial, scales):
+            return trial, trial_value
+    return point, value

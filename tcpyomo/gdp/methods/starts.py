@@ -1,0 +1,46 @@
+"""Starting points for a local solver on a problem that may have several optima."""
+
+import numpy as np
+
+from ..program.program import Program, evaluate
+from ..program.scaling import FEASIBLE, measure, violations
+
+_SAMPLES = 2048
+_APART = 0.3  # of the range of some variable
+
+
+def choose_starts(program: Program, count: int) -> list[np.ndarray]:
+    """The best sampled points that lie apart from one another, and the given start. The sample is seeded."""
+    given = program.clip(program.start)
+    if count == 1 and np.isfinite(program.value(given)):
+        return [given]
+    shares, points = _sample(program, given)
+    values = evaluate([program.objective], points)[0]
+    values[~np.isfinite(values)] = np.inf
+    broken = violations(program.rows, points, measure(program, given).rows)
+    inequalities = np.array([row.low < row.high for row in program.rows], dtype=bool)
+    # No sample meets an equality, so only the inequalities rank the points.
+    broken = np.where(np.isinf(values), np.inf, broken[:, inequalities].max(axis=1, initial=0.0))
+    order = np.lexsort((values, np.where(broken <= FEASIBLE, 0.0, broken)))
+    left, chosen = order[broken[order] <= FEASIBLE], list[int]()
+    while len(left) and len(chosen) < count:
+        chosen.append(left[0])
+        left = left[abs(shares[:, left] - shares[:, left[:1]]).max(axis=0) > _APART]
+    starts = [points[:, column] for column in chosen or order[:1]]
+    return [*starts, given] if np.isfinite(program.value(given)) else starts
+
+
+def _sample(program: Program, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    span = 10 * np.maximum(abs(given), program.size)
+    low = np.where(np.isfinite(program.lower), program.lower, given - span)[:, None]
+    high = np.where(np.isfinite(program.upper), program.upper, given + span)[:, None]
+    random = np.random.default_rng(0)
+    shape = len(given), max(min(_SAMPLES, 50_000 // len(given)), 16)
+    shares = np.clip(random.uniform(-0.08, 1.08, shape), 0, 1)  # optima often sit on a bound
+    points = low + shares * (high - low)
+    # Where a range spans decades, most of the sample covers them evenly.
+    least = np.where(low > 0, low, 1e-2 * program.size[:, None])
+    wide = (low >= 0) & (high > 200 * least) & (random.random(shape) < 0.7) & (shares > 0)
+    with np.errstate(all="ignore"):
+        points = np.where(wide, least * (high / least) ** shares, points)
+    return shares, np.clip(points, low, high)

@@ -1,0 +1,4 @@
+"""A Pyomo model as a plain program, and back.
+
+May import: no other room.
+"""

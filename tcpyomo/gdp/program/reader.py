@@ -1,0 +1,206 @@
+"""Reading a Pyomo model into a `Program`, and loading a point back. The model's structure is left alone."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo import gdp
+from pyomo.core import expr
+
+from ...errors import InputError
+from .graph import FUNCTIONS, Graph, Node, Term
+from .hints import Hints, hints_of
+from .program import Disjunct, Disjunction, Program, Row
+
+EVERYWHERE = (pyo.Block, gdp.Disjunct)
+_NO_HINTS = Hints()
+
+
+class Translation:
+    """A model's `program`, the Pyomo `variables` behind its indices, and the `sense` of its objective.
+
+    `outline` is the same program, but with the k-th named expression of `ports` as the variable -1 - k.
+    """
+
+    def __init__(self, model: Any, ports: Sequence[Any] = ()) -> None:
+        self._ports = {id(port): -1 - place for place, port in enumerate(ports)}
+        self._definitions: dict[int, Term] = {}
+        self.model = model
+        self.variables: list[Any] = []
+        self._graph = Graph()
+        self._terms: dict[int, Term] = {}  # by the id of a Pyomo variable or named expression
+        self._disjuncts: dict[int, Any] = {}  # by the index of the indicator
+        for component in model.component_objects(
+            (pyo.SOSConstraint, pyo.LogicalConstraint), active=True, descend_into=EVERYWHERE
+        ):
+            raise InputError(f"{component.name} is a {component.ctype.__name__}. Rewrite it as constraints.")
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) > 1:
+            raise InputError(f"The model has {len(objectives)} active objectives. Deactivate all but one.")
+        self.sense = -1 if objectives and objectives[0].sense == pyo.maximize else 1
+        goal = self._graph.sum([(self.sense, self._read(each.expr, each)) for each in objectives])
+        rows, disjunctions = self._contents(model)
+        self._refuse_loose_disjuncts()
+        self.outline = Program(self._graph, goal, rows, disjunctions=disjunctions, **self._columns())
+        self.program = self.outline.substituted(self._definitions) if self._definitions else self.outline
+
+    def load(self, point: np.ndarray) -> None:
+        for variable, value in zip(self.variables, point.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
+
+    def _contents(self, block: Any) -> tuple[list[Row], list[Disjunction]]:
+        rows, disjunctions = [], []
+        for each in block.component_data_objects((pyo.Constraint, gdp.Disjunction), active=True):
+            if each.ctype is pyo.Constraint:
+                if not any(each is row for row in _hints(each).redundant):
+                    rows.append(self._row(each))
+            else:
+                piecewise = any(each is other for other in _hints(each).piecewise)
+                disjunctions.append(
+                    Disjunction([self._disjunct(d) for d in each.disjuncts], each.xor, piecewise)
+                )
+        return rows, disjunctions
+
+    def _row(self, constraint: Any) -> Row:
+        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+        return Row(low, self._read(body, constraint), high, constraint, _big_m(constraint))
+
+    def _disjunct(self, disjunct: Any) -> Disjunct:
+        index = self._register(disjunct.binary_indicator_var).numbers[0]
+        self._disjuncts[index] = disjunct
+        rows, inner = self._contents(disjunct) if disjunct.active else ([], [])
+        return Disjunct(disjunct.name, index, rows, inner)
+
+    def _refuse_loose_disjuncts(self) -> None:
+        known = set(map(id, self._disjuncts.values()))
+        for disjunct in self.model.component_data_objects(gdp.Disjunct, active=True):
+            if id(disjunct) not in known:
+                raise InputError(f"The disjunct {disjunct.name} is in no active Disjunction. Deactivate it.")
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        columns = []
+        for variable in self.variables:
+            low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(f"{variable.name} has the domain {variable.domain}. Use reals or integers.")
+            start = 0.0 if variable.value is None else variable.value
+            factors = variable.parent_block().component("scaling_factor")
+            factor = factors.get(variable) if isinstance(factors, pyo.Suffix) else None
+            size = 1 / abs(factor) if factor else min(max(abs(low), abs(high)), 1.0) or 1.0
+            columns.append((low, high, min(max(start, low), high), size, variable.is_integer()))
+        lower, upper, start, size, integer = np.array(columns, dtype=float).reshape(-1, 5).T.copy()
+        return {"lower": lower, "upper": upper, "start": start, "size": size, "integer": integer > 0}
+
+    def _register(self, variable: Any) -> Node:
+        node = self._terms.get(id(variable))
+        if not isinstance(node, Node):
+            node = self._terms[id(variable)] = self._graph.variable(len(self.variables))
+            self.variables.append(variable)
+        return node
+
+    def _read(self, expression: Any, owner: Any) -> Term:
+        try:
+            term = self._walk(expression)
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"Cannot translate {owner.name}: {error}") from None
+        if not isinstance(term, Node) and math.isnan(term):
+            raise InputError(
+                f"{owner.name} is undefined at the values of its parameters and fixed variables."
+            )
+        return term
+
+    def _walk(self, root: Any) -> Term:
+        """Depth first with its own stack: a model may nest expressions deeper than Python recurses."""
+        stack: list[tuple[Any, Any, list[Term]]] = [(None, iter([root]), [])]
+        while True:
+            parent, pending, done = stack[-1]
+            for child in pending:
+                if (term := self._leaf(child)) is None:
+                    stack.append((child, iter(_arguments(child)), []))
+                    break
+                done.append(term)
+            else:
+                stack.pop()
+                if not stack:
+                    return done[0]
+                stack[-1][2].append(self._combine(parent, done))
+
+    def _leaf(self, node: Any) -> Term | None:
+        if (known := self._terms.get(id(node))) is not None and not getattr(node, "fixed", False):
+            return known
+        if not hasattr(node, "is_potentially_variable"):
+            if node is None:
+                raise ValueError("it holds an empty Expression. Give that a value.")
+            return float(node)
+        if not node.is_potentially_variable():
+            return _constant(node)
+        if node.is_variable_type():
+            return _constant(node) if node.fixed else self._register(node)
+        return None
+
+    def _combine(self, node: Any, parts: list[Term]) -> Term:
+        graph = self._graph
+        if node.is_named_expression_type():
+            if (index := self._ports.get(id(node))) is not None:
+                self._definitions[index] = graph.substitute(parts, self._definitions)[0]
+                parts = [graph.variable(index)]
+            self._terms[id(node)] = parts[0]
+            return parts[0]
+        if isinstance(node, expr.SumExpression):
+            return graph.sum([(1.0, part) for part in parts])
+        if isinstance(node, expr.ProductExpression):
+            return graph.product(*parts)
+        if isinstance(node, expr.NegationExpression):
+            return graph.sum([(-1.0, parts[0])])
+        if isinstance(node, expr.DivisionExpression):
+            return graph.product(parts[0], graph.power(parts[1], -1))
+        if isinstance(node, expr.PowExpression):
+            if not isinstance(parts[1], Node):
+                return graph.power(parts[0], parts[1])
+            return graph.function("exp", graph.product(parts[1], graph.function("log", parts[0])))
+        if isinstance(node, expr.UnaryFunctionExpression):
+            if node.getname() == "sqrt":
+                return graph.power(parts[0], 0.5)
+            if node.getname() in FUNCTIONS:
+                return graph.function(node.getname(), parts[0])
+        if isinstance(node, expr.Expr_ifExpression) and len(parts) == 1:
+            return parts[0]
+        if node.is_fixed():
+            return _constant(node)
+        raise ValueError(f"{node.getname()} is not a smooth built-in function. Model it with a disjunction.")
+
+
+def _hints(component: Any) -> Hints:
+    return hints_of(component.parent_block()) or _NO_HINTS
+
+
+def _arguments(node: Any) -> Any:
+    if isinstance(node, expr.Expr_ifExpression):
+        condition, when_true, when_false = node.args
+        return [when_true if pyo.value(condition) else when_false] if pyo.is_fixed(condition) else []
+    return [] if isinstance(node, expr.ExternalFunctionExpression) else node.args
+
+
+def _constant(node: Any) -> float:
+    value = pyo.value(node, exception=False)
+    if value is None or isinstance(value, complex):
+        raise ValueError(f"{node} has no real value. Give it one.")
+    return float(value)
+
+
+def _big_m(constraint: Any) -> tuple[float | None, float | None] | None:
+    """The constraint's entry in a BigM suffix, found as Pyomo's transformation finds it."""
+    suffixes, block = [], constraint.parent_block()
+    while block is not None:
+        if isinstance(suffix := vars(block).get("BigM"), pyo.Suffix):
+            suffixes.append(suffix)
+        block = block.parent_block()
+    own = [s[key] for s in suffixes for key in (constraint, constraint.parent_component()) if key in s]
+    for value in own + [suffix[None] for suffix in suffixes if None in suffix]:
+        return tuple(value) if isinstance(value, tuple | list) else (-value, value)
+    return None

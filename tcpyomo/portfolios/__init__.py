@@ -1,0 +1,4 @@
+"""Items under shared limits.
+
+May import: gdp, language, models, theorems, formulation, solving, tables.
+"""

@@ -1,0 +1,157 @@
+"""Meeting shared limits by pricing them: each item then chooses its own policy.
+
+An order's price adds to order_cost, and the prices of value and space make a yearly charge on peak
+stock. Use falls as its price rises, so each price is a root, found with the later ones solved inside it.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..language.evaluation import evaluate, loss
+from ..language.item import Item, Values
+from ..language.maths import Value
+from ..solving.arrays import solve_rows
+from ..tables.catalogue import Catalogue
+from ..theorems.common import Scope
+
+_SHORT, _OVER = 1e-10, 1e-12  # how far below and above a limit its use may end
+_TIGHT = 1e-9  # how far above, when the limits leave only one policy
+_CEILING = 36.0  # at e^36 times its usual size, a price outweighs every cost
+
+
+class Unmeetable(Exception):
+    def __init__(self, name: str, least: float, others: list[str]) -> None:
+        self.name, self.least, self.others = name, least, others
+
+
+@dataclass
+class Policies:
+    """One entry for each item. `loss` is the objective with the sign that makes it a cost."""
+
+    times: dict[str, np.ndarray]
+    loss: np.ndarray
+    peak: np.ndarray
+
+
+class Items:
+    """A portfolio's items, and how they respond to prices."""
+
+    def __init__(self, catalogue: Catalogue, objective: str, space: np.ndarray) -> None:
+        self.model: type[Item] = catalogue.model
+        self.size, self.objective = catalogue.size, objective
+        self.groups = [(group.rows, self.model.resolve(group.values)) for group in catalogue.groups]
+        self.weights = {"max_stock_value": self.gather("unit_cost"), "max_space": space}
+
+    def gather(self, parameter: str) -> np.ndarray:
+        values = np.empty(self.size)
+        for rows, p in self.groups:
+            values[rows] = getattr(p, parameter)
+        return values
+
+    def stock_price(self, prices: Mapping[str, float]) -> np.ndarray:
+        return sum((prices[n] * w for n, w in self.weights.items() if prices.get(n)), np.zeros(self.size))
+
+    def use(self, name: str, policies: Policies) -> np.ndarray:
+        return (
+            1 / policies.times["cycle_time"] if name == "max_orders" else self.weights[name] * policies.peak
+        )
+
+    @np.errstate(all="ignore")
+    def respond(self, prices: Mapping[str, float], low: Value, high: Value) -> Policies:
+        """Each item's best policy at these prices, with its cycle between low and high."""
+        names, charge = ("cycle_time", *self.model.free_times), self.stock_price(prices)
+        found = Policies(
+            {name: np.empty(self.size) for name in names}, np.empty(self.size), np.empty(self.size)
+        )
+        for rows, p in self.groups:
+            priced = Values(**{**vars(p), "order_cost": p.order_cost + prices.get("max_orders", 0.0)})
+            shortest, longest = [end[rows] if np.ndim(end) else end for end in (low, high)]
+            times = solve_rows(
+                self.model, priced, Scope(self.objective, shortest, longest, charge[rows])
+            ).times
+            at = evaluate(self.model, p, times, self.objective)
+            found.loss[rows], found.peak[rows] = loss(at, self.objective), self.model.peak_stock(p, at.x)
+            for name in names:
+                found.times[name][rows] = times[name]
+        return found
+
+
+class Pricing:
+    """After `solve`: the `best` policies within the limits, the `prices`, and a `bound` on the loss."""
+
+    def __init__(self, items: Items, limits: Mapping[str, float], low: Value, high: Value) -> None:
+        self.items, self.limits, self._cycles = items, limits, (low, high)
+        self.prices = dict.fromkeys(limits, 0.0)
+        self.best: Policies | None = None
+        self.bound, self._rank = -math.inf, (True, math.inf)
+        self._levels = dict.fromkeys(limits, 0.0)  # where each search last ended
+        self.free = items.respond({}, low, high)
+        # Prices are searched as multiples of what the ordering itself costs for each unit of use.
+        self._money = float(np.sum(items.gather("order_cost") / self.free.times["cycle_time"])) or 1.0
+        self._usual = {name: float(items.use(name, self.free).sum()) or 1.0 for name in limits}
+
+    def solve(self) -> None:
+        self._settle(list(self.limits))
+
+    def _respond(self) -> dict[str, float]:
+        policies = self.items.respond(self.prices, *self._cycles) if any(self.prices.values()) else self.free
+        uses = {name: float(self.items.use(name, policies).sum()) for name in self.limits}
+        total = float(policies.loss.sum())
+        charges = [price * (uses[name] - self.limits[name]) for name, price in self.prices.items()]
+        rounding = 1e-14 * sum(price * uses[name] for name, price in self.prices.items())
+        self.bound = max(self.bound, total + sum(charges) - rounding)
+        over = max([uses[name] / (limit or 1e-300) - 1 for name, limit in self.limits.items()], default=0.0)
+        if over <= _TIGHT and (rank := (over > _OVER, total)) < self._rank:
+            self.best, self._rank = policies, rank
+        return uses
+
+    def _settle(self, names: list[str]) -> dict[str, float]:
+        """Price the first of these limits, with the others priced anew at each trial. Returns the uses."""
+        if not names:
+            return self._respond()
+        name, limit = names[0], self.limits[names[0]]
+        outer = [other for other in self.limits if other not in names]
+        unit = (self._money + sum(self.prices[other] * self._usual[other] for other in outer)) / self._usual[
+            name
+        ]
+        trials: dict[float, tuple[dict[str, float], dict[str, float]]] = {}
+
+        def excess(level: float) -> float:
+            if level not in trials:
+                self.prices[name] = unit * math.expm1(level)
+                trials[level] = self._settle(names[1:]), dict(self.prices)
+            use = trials[level][0][name]
+            if limit * (1 - _SHORT) <= use <= limit * (1 + _OVER) and limit:
+                return 0.0
+            return (
+                math.log(max(use, 1e-9 * limit) / (limit * (1 - _SHORT / 2)))
+                if limit
+                else (1.0 if use else -1.0)
+            )
+
+        _find_level(excess, self._levels[name])
+        met = [level for level in trials if excess(level) <= 0]
+        met = met or [level for level, (uses, _) in trials.items() if uses[name] <= limit * (1 + _TIGHT)]
+        if not met:
+            raise Unmeetable(name, trials[max(trials)][0][name], [n for n in names[1:] if self.prices[n]])
+        self._levels[name] = min(met)
+        uses, prices = trials[min(met)]
+        self.prices.update(prices)
+        return uses
+
+
+def _find_level(excess: Callable[[float], float], level: float) -> None:
+    """Call a falling function until its zero is met or hemmed in, or is seen to lie outside (0, ceiling)."""
+    step = 2.5 * excess(level)  # use goes roughly as the price to the power -1/2
+    while excess(level):
+        other = min(max(level + step, 0.0), _CEILING)
+        if other == level and other in (0.0, _CEILING):
+            return
+        if excess(other) * excess(level) < 0:
+            brentq(excess, level, other, xtol=1e-13, rtol=1e-13, disp=False)
+            return
+        level, step = other, 4 * step

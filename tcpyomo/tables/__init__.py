@@ -1,0 +1,4 @@
+"""Many items at once.
+
+May import: gdp, language, models, theorems, formulation, solving.
+"""

@@ -1,0 +1,122 @@
+"""A result table, filled many rows at a time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..language.evaluation import Evaluation
+from ..language.item import Item, Values
+from ..language.maths import Value
+from ..solving import remarks
+from ..solving.solution import Solution, sentences
+from .catalogue import Catalogue
+
+_FIRST = ("status", "objective", "cycle_time", "order_quantity", "regime")
+_LAST = ("guarantee", "cross_check", "theorem_case", "solver", "message")
+_TEXTS = {"status": "invalid", "regime": None, "guarantee": "local", "cross_check": "not_applicable"}
+_TEXTS |= {"theorem_case": None, "solver": "", "message": ""}
+
+
+class Results:
+    """Text is held as codes into a list of labels, since a million rows share a handful."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.size = catalogue.size
+        self.numbers = {name: np.full(self.size, np.nan) for name in _FIRST[1:4]}
+        self._codes: dict[str, np.ndarray] = {}
+        self._labels: dict[str, dict[str | None, int]] = {}
+        self._notes = catalogue.doubts | catalogue.faults
+        self._remark = catalogue.remark
+
+    def put(self, name: str, rows: Value, values: Value) -> None:
+        if name not in self.numbers:
+            self.numbers[name] = np.full(self.size, np.nan)
+        self.numbers[name][_as_slice(rows)] = values
+
+    def label(self, name: str, rows: Value, labels: Sequence[str | None], choice: Value = 0) -> None:
+        """Give each row the label at its place in `choice`."""
+        if name not in self._codes:
+            self._codes[name], self._labels[name] = np.zeros(self.size, np.int32), {_TEXTS.get(name): 0}
+        known = self._labels[name]
+        codes = np.array([known.setdefault(each, len(known)) for each in labels], dtype=np.int32)
+        self._codes[name][_as_slice(rows)] = codes.take(choice) if np.ndim(choice) else codes[choice]
+
+    def note(self, row: int, message: str) -> None:
+        earlier = self._notes.get(row, "")
+        self._notes[row] = message if earlier in message else sentences(earlier, message)
+
+    def put_policies(self, rows: np.ndarray, model: type[Item], p: Values, found: Evaluation) -> None:
+        self.put("objective", rows, found.objective)
+        self.put("cycle_time", rows, found.x.cycle_time)
+        self.put("order_quantity", rows, model.order_quantity(p, found.x))
+        self.label("regime", rows, [regime.name for regime in found.regimes], found.regime)
+        for name, values in found.decisions.items():
+            self.put(name, rows, values)
+        for name, values in found.breakdown.items():
+            self.put(f"breakdown_{name}", rows, values)
+
+    def put_solution(self, row: int, solution: Solution) -> None:
+        terms = {f"breakdown_{name}": value for name, value in solution.breakdown.items()}
+        for name, value in {
+            **{n: getattr(solution, n) for n in _FIRST[1:4]},
+            **solution.decisions,
+            **terms,
+        }.items():
+            self.put(name, row, value)
+        for name in ("status", "regime", *_LAST[:-1], *["offer"] * bool(solution.offers)):
+            self.label(name, row, [getattr(solution, name)])
+        if solution.message:
+            self.note(row, solution.message)
+
+    def mark_limits(self, rows: np.ndarray, cycles: np.ndarray, low: float, high: float) -> int:
+        """Call the rows optimal, or at_limit. Returns how many are at a limit."""
+        lower, upper = remarks.on_limit(cycles, low, high)
+        self.label("status", rows, ["optimal"])
+        for place in (places := np.flatnonzero(lower | upper)):
+            self.label("status", int(rows[place]), ["at_limit"])
+            self.note(int(rows[place]), remarks.limit_remark(upper[place], low, high))
+        return len(places)
+
+    def withdraw(self, rows: np.ndarray, status: str, message: str) -> None:
+        for values in self.numbers.values():
+            values[rows] = np.nan
+        for name in ("regime", "guarantee", "theorem_case"):
+            self.label(name, rows, [_TEXTS[name]])
+        self.label("status", rows, [status])
+        for row in rows.tolist():
+            self.note(row, message)
+
+    def beside(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame's columns, then the results. One that has a result's name gains `_input`."""
+        self._codes["message"], self._labels["message"] = np.zeros(self.size, np.int32), {self._remark: 0}
+        for row, message in self._notes.items():
+            self.label("message", row, [sentences(message, self._remark)])
+        columns: dict[str, Any] = dict(self.numbers)
+        for name in {*_TEXTS, *self._codes}:
+            self.label(name, slice(0), [None])
+            labels, codes = pd.Series([*self._labels[name], ""]).array, self._codes[name]
+            uniform = self.size and codes.min() == codes.max()
+            columns[name] = (
+                labels[codes[0] : codes[0] + 1].repeat(self.size) if uniform else labels.take(codes)
+            )
+        middle = sorted(
+            (name for name in columns if name not in _FIRST + _LAST), key=lambda n: n.startswith("breakdown_")
+        )
+        ordered = {name: columns[name] for name in (*_FIRST, *middle, *_LAST)}
+        renamed = {name: _spare_name(name, frame) for name in ordered if name in list(frame.columns)}
+        results = pd.DataFrame(ordered, index=frame.index, copy=False)
+        return pd.concat([frame.rename(columns=renamed) if renamed else frame, results], axis=1)
+
+
+def _as_slice(rows: Value) -> Value:
+    """Sorted rows without gaps as a slice, which is much faster to write to."""
+    is_run = isinstance(rows, np.ndarray) and len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(rows[0], rows[-1] + 1) if is_run else rows
+
+
+def _spare_name(name: str, frame: pd.DataFrame) -> str:
+    while name in list(frame.columns):
+        name += "_input"
+    return name
