@@ -17,7 +17,7 @@ from ..program.writer import Copy
 from . import embedded
 from .choices import IPOPT_SOURCES
 from .discovery import HOW_TO_INSTALL, find_ipopt
-from .plugin import EmbeddedBonmin, EmbeddedHighs, EmbeddedIpopt
+from .plugin import EmbeddedBonmin, EmbeddedHighs, EmbeddedIpopt, EmbeddedSolver
 
 # For scaled problems. A small first barrier keeps Ipopt near its start, which multi-start relies on.
 _IPOPT = {
@@ -33,7 +33,14 @@ _IPOPT = {
 }
 _BONMIN = {"integer_tolerance": 1e-9, "cutoff_decr": 1e-8, "bound_relax_factor": 1e-10}
 _HIGHS = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
-_DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "bonmin": _BONMIN, "highs": _HIGHS}
+# By the solver's name. An outside Bonmin wants its options under other names, so it gets none.
+_DEFAULTS: dict[str, Mapping[str, Any]] = {
+    "ipopt": _IPOPT,
+    "highs": _HIGHS,
+    "tcpyomo.ipopt": {**_IPOPT, "fast_step_computation": "yes"},  # POUNCE stops converging with it
+    "tcpyomo.bonmin": _BONMIN,
+    "tcpyomo.highs": _HIGHS,
+}
 _STATUS = {
     **dict.fromkeys(["optimal", "locallyOptimal", "globallyOptimal"], "optimal"),
     **{"infeasible": "infeasible", "unbounded": "unbounded", "maxTimeLimit": "time_limit"},
@@ -56,7 +63,7 @@ class Engine:
 
     def solve(self, program: Program, seconds: float) -> Outcome:
         """Solve a program without disjunctions."""
-        if isinstance(self.solver, EmbeddedIpopt):
+        if isinstance(self.solver, EmbeddedSolver):
             return self.solver.run(program, {**self.solver.options, **self.options}, seconds, self.tee)
         copy = Copy(program)
         return outcome_of(copy, *self.solve_model(copy.model, seconds))
@@ -117,12 +124,7 @@ def find_engine(role: str, choice: Any, options: Mapping[str, Any], tee: bool = 
                 f"{role} = {shown(choice)} is not a solver. Give its name, as for SolverFactory."
             )
         label = _label(choice, solver)
-    name = str(getattr(solver, "name", choice)).removeprefix("tcpyomo.")
-    defaults = _DEFAULTS.get(name, {})
-    if not isinstance(solver, EmbeddedIpopt) and name == "bonmin":
-        defaults = {}  # the program wants its options under other names
-    elif isinstance(solver, EmbeddedIpopt) and name == "ipopt":
-        defaults = {**defaults, "fast_step_computation": "yes"}  # POUNCE stops converging with it
+    defaults = _DEFAULTS.get(str(getattr(solver, "name", choice)), {})
     own = getattr(solver, "options", {})
     return Engine(label, solver, {**{k: v for k, v in defaults.items() if k not in own}, **options}, tee)
 
@@ -147,7 +149,7 @@ def _named(role: str, name: str) -> Any:
 
 
 def _label(choice: Any, solver: Any) -> str:
-    if isinstance(solver, EmbeddedIpopt):
+    if isinstance(solver, EmbeddedSolver):
         return solver.label
     name = choice if isinstance(choice, str) else getattr(solver, "name", type(solver).__name__)
     with quietly(), contextlib.suppress(Exception):

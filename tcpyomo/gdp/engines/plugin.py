@@ -12,6 +12,7 @@
 import math
 import re
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
@@ -36,6 +37,7 @@ _CONDITIONS = {
     "time_limit": TerminationCondition.maxTimeLimit,
     "failed": TerminationCondition.internalSolverError,
 }
+_IPOPT = {"honor_original_bounds": "yes"}
 # With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
 _BONMIN = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
 # Bonmin gives up, or reports infeasibility, when Ipopt fails on one node.
@@ -54,10 +56,11 @@ _BONMIN_FALLBACKS: list[dict[str, Any]] = [
 _IGNORED = ("keepfiles", "symbolic_solver_labels", "report_timing", "suffixes", "warmstart", "solver_io")
 
 
-class EmbeddedIpopt:
-    """Ipopt for any smooth NLP. It fills the import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out`."""
+class EmbeddedSolver(ABC):
+    """Pyomo's solver interface, for a solver that runs in this process on a `Program`."""
 
-    engine = "ipopt"
+    engine: str
+    takes_integers = True
 
     def __init__(self, options: Mapping[str, Any] | None = None, **_: Any) -> None:
         self.name = f"tcpyomo.{self.engine}"
@@ -113,8 +116,8 @@ class EmbeddedIpopt:
             _deliver(translation, run, results, load_solutions)
         return results
 
-    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
-        return embedded.run(self.engine, program, {"honor_original_bounds": "yes", **options}, seconds, tee)
+    @abstractmethod
+    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run: ...
 
     @property
     def label(self) -> str:
@@ -127,7 +130,7 @@ class EmbeddedIpopt:
                 "Use tc.solve_model, or apply gdp.bigm and use tcpyomo.bonmin."
             )
         for variable in translation.variables:
-            if self.engine == "ipopt" and variable.is_integer() and variable.lb != variable.ub:
+            if not self.takes_integers and variable.is_integer() and variable.lb != variable.ub:
                 raise InputError(
                     f"{variable.name} is an integer variable. Fix or relax it, or use tcpyomo.bonmin."
                 )
@@ -170,7 +173,17 @@ class EmbeddedIpopt:
         return results
 
 
-class EmbeddedBonmin(EmbeddedIpopt):
+class EmbeddedIpopt(EmbeddedSolver):
+    """Ipopt for any smooth NLP. It fills the import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out`."""
+
+    engine = "ipopt"
+    takes_integers = False
+
+    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
+        return embedded.run(self.engine, program, {**_IPOPT, **options}, seconds, tee)
+
+
+class EmbeddedBonmin(EmbeddedSolver):
     """Bonmin for smooth MINLPs. Its optimum is global only if the problem is convex."""
 
     engine = "bonmin"
@@ -178,13 +191,14 @@ class EmbeddedBonmin(EmbeddedIpopt):
     def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
         deadline = time.monotonic() + seconds
         for fallback in _BONMIN_FALLBACKS:
-            run = super().run(program, {**_BONMIN, **options, **fallback}, deadline - time.monotonic(), tee)
+            chosen = {**_IPOPT, **_BONMIN, **options, **fallback}
+            run = embedded.run(self.engine, program, chosen, deadline - time.monotonic(), tee)
             if run.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
                 break
         return run
 
 
-class EmbeddedHighs(EmbeddedIpopt):
+class EmbeddedHighs(EmbeddedSolver):
     """HiGHS for linear models. Unlike Pyomo's own, it returns from an infeasible one, as GDPopt needs."""
 
     engine = "highs"
