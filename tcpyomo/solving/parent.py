@@ -5,16 +5,15 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import pyomo.environ as pyo
-from pyomo import gdp
 
 from ..errors import InputError, shown, warn
 from ..formulation.changes import check_parameters, current_bounds
 from ..formulation.description import described_blocks
 from ..gdp.engines.choices import SolverChoices
-from ..gdp.engines.engines import quietly
 from ..gdp.engines.settings import Settings
+from ..gdp.methods.delivery import deliver
 from ..gdp.methods.methods import search
-from ..gdp.program.reader import EVERYWHERE, Translation
+from ..gdp.program.reader import Translation
 from . import remarks
 from .solution import Solution, sentences
 from .summary import summarise
@@ -41,58 +40,21 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     settings.start_clock()
     for block, description in described_blocks(model):
         check_parameters(block, description)
-    algebraic, twins = _without_logic(model)
-    translation = Translation(algebraic)
-    covers = {id(cover.variable): cover for _, each in described_blocks(algebraic) for cover in each.covers}
+    translation = Translation(model)
+    covers = {id(cover.variable): cover for _, each in described_blocks(model) for cover in each.covers}
     for index, variable in enumerate(translation.variables):
         if id(variable) in covers and not variable.fixed:
             bounds = current_bounds(covers[id(variable)])
             translation.program.lower[index], translation.program.upper[index] = bounds
     translation.program.start[:] = translation.program.clip(translation.program.start)
     built = time.perf_counter()
-    found = search(translation.program, settings, convex)
+    found = deliver(search(translation.program, settings, convex), translation)
     solution = replace(
         summarise(found, translation, settings.method, convex, (began, built)), model=model.name
     )
-    if found.best.point is not None:
-        translation.load(found.best.point)
-        _copy_back(twins)
-        if solution.status == "optimal" and (limits := _limit_remarks(model)):
-            solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
-    elif solution.status == "infeasible":
-        caveat = (
-            "" if found.proved or convex else 'On a nonconvex model, only method="global" can prove that.'
-        )
-        solution = replace(solution, message=sentences("No feasible point was found.", caveat))
+    if solution.status == "optimal" and (limits := _limit_remarks(model)):
+        solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
     return solution, "" if found.complete else sentences(*found.notes)
-
-
-def _without_logic(model: Any) -> tuple[Any, list[tuple[Any, Any]]]:
-    """The model, or a copy with its logical constraints as algebra and each variable paired with its twin."""
-    if (
-        next(model.component_data_objects(pyo.LogicalConstraint, active=True, descend_into=EVERYWHERE), None)
-        is None
-    ):
-        return model, []
-    copy = model.clone()
-    kinds = pyo.Var, pyo.BooleanVar
-    twins = list(
-        zip(*[m.component_data_objects(kinds, descend_into=EVERYWHERE) for m in (model, copy)], strict=True)
-    )
-    with quietly():
-        for block in [
-            copy,
-            *copy.component_data_objects(gdp.Disjunct, active=True, descend_into=EVERYWHERE),
-        ]:
-            pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(block)
-    return copy, twins
-
-
-def _copy_back(twins: list[tuple[Any, Any]]) -> None:
-    for variable, twin in twins:
-        source = twin if twin.ctype is pyo.Var else twin.get_associated_binary()
-        if not variable.fixed and source is not None and source.value is not None:
-            variable.set_value(source.value if source is twin else bool(source.value), skip_validation=True)
 
 
 def _limit_remarks(model: Any) -> list[str]:

@@ -24,7 +24,7 @@ def summarise(
             f"The method {method} has no guarantee on a model that is not known to be convex in this form."
         )
     objective = math.nan if best.point is None else sense * best.objective
-    bound = sense * best.bound if method == "global" and math.isfinite(best.bound) else math.nan
+    bound = sense * best.bound if math.isfinite(best.bound) else math.nan
     return Solution(
         status=best.status,
         objective=objective,

@@ -193,6 +193,8 @@ def test_a_block_inside_a_disjunct_and_a_fixed_regime():
     m.stock.shop.regimes[alone.regime].deactivate()
     assert tc.solve_model(m).objective == pytest.approx(615)
     m.stock.shop.regimes["rented_space_stock_financed"].indicator_var.fix(True)
+    assert tc.solve_model(m).objective == pytest.approx(620)  # as in Pyomo, that does not choose its parent
+    m.stock.indicator_var.fix(True)
     assert tc.solve_model(m).objective == pytest.approx(
         alone.regimes["rented_space_stock_financed"].objective
     )

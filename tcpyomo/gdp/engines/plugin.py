@@ -70,7 +70,7 @@ class EmbeddedSolver(ABC):
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        return None
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -124,6 +124,12 @@ class EmbeddedSolver(ABC):
         return embedded.describe(self.engine)
 
     def _refuse_discrete(self, translation: Translation) -> None:
+        for row in translation.program.rows:
+            if row.source.ctype is pyo.LogicalConstraint:
+                raise InputError(
+                    f"{self.name} cannot solve the LogicalConstraint {row.source.name}. "
+                    "Use tc.solve_model, or apply gdp.bigm first."
+                )
         if translation.program.disjunctions:
             raise InputError(
                 f"{self.name} cannot solve a model with active disjunctions. "

@@ -1,7 +1,6 @@
 """Searching the discrete choices with an NLP solver alone, by trying all of them."""
 
-import itertools
-from collections.abc import Iterable, Iterator
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,50 +10,7 @@ from ..program.program import Assignment, Disjunct, Disjunction, Outcome, Progra
 from ..program.scaling import measure, violations
 from .local import solve_continuous
 
-MAX_COMBINATIONS = 64
 _TOUCHING = 1e-4  # Ipopt stops about this far from a boundary on which the slope is zero
-
-
-def combinations(program: Program) -> list[Assignment] | None:
-    """Every assignment of the discrete variables; None if there are too many to try."""
-    indicators = {disjunct.indicator for disjunct in program.all_disjuncts()}
-    groups = [_options(program, disjunction) for disjunction in program.disjunctions]
-    for index in set(np.flatnonzero(program.integer).tolist()) - indicators:
-        low, high = np.ceil(program.lower[index]), np.floor(program.upper[index])
-        if not high - low <= MAX_COMBINATIONS:
-            return None
-        groups.append([{index: value} for value in np.arange(low, high + 1).tolist()])
-    found = _capped(_merge(groups))
-    return (
-        [dict.fromkeys(indicators, 0.0) | each for each in found] if len(found) <= MAX_COMBINATIONS else None
-    )
-
-
-def _capped(assignments: Iterable[dict[int, float]]) -> list[dict[int, float]]:
-    return list(itertools.islice(assignments, MAX_COMBINATIONS + 1))
-
-
-def _merge(groups: list[list[dict[int, float]]]) -> Iterator[dict[int, float]]:
-    for parts in itertools.product(*groups):
-        yield {index: value for part in parts for index, value in part.items()}
-
-
-def _options(program: Program, disjunction: Disjunction) -> list[dict[int, float]]:
-    def within(chosen: Iterable[Disjunct]) -> Iterator[dict[int, float]]:
-        inner = [_options(program, each) for disjunct in chosen for each in disjunct.disjunctions]
-        return _merge([[{disjunct.indicator: 1.0 for disjunct in chosen}], *inner])
-
-    forced = [each for each in disjunction.disjuncts if program.lower[each.indicator] > 0]
-    free = [
-        each
-        for each in disjunction.disjuncts
-        if program.lower[each.indicator] < program.upper[each.indicator]
-    ]
-    totals = range(1, 2 if disjunction.exclusive else len(disjunction.disjuncts) + 1)
-    extras = (
-        more for n in totals if n >= len(forced) for more in itertools.combinations(free, n - len(forced))
-    )
-    return _capped(option for more in extras for option in within([*forced, *more]))
 
 
 def enumerate_all(program: Program, assignments: list[Assignment], settings: Settings, starts: int) -> Search:
@@ -65,7 +21,7 @@ def enumerate_all(program: Program, assignments: list[Assignment], settings: Set
 def conclude(program: Program, tried: list[tuple[Assignment, Outcome]], solver: str) -> Search:
     """The best of the outcomes. One that failed is named, and spoils the status if it borders the best."""
     best = min((outcome for _, outcome in tried), key=lambda o: o.objective, default=Outcome("infeasible"))
-    search = Search(replace(best, message=""), solver, tried)
+    search = Search(replace(best, message="", bound=-math.inf), solver, tried)
     troubled = [(each, outcome) for each, outcome in tried if outcome.status not in ("optimal", "infeasible")]
     statuses = {outcome.status for _, outcome in troubled}
     search.complete = not troubled
@@ -86,11 +42,11 @@ def _borders(program: Program, point: np.ndarray, assignments: list[Assignment])
 
 
 def _chosen(program: Program, assignment: Assignment) -> set[int]:
-    return {disjunct.indicator for disjunct in program.all_disjuncts() if assignment[disjunct.indicator]}
+    return {disjunct.indicator for disjunct in program.holding(assignment)}
 
 
 def _name(program: Program, assignment: Assignment) -> str:
-    names = [disjunct.name for disjunct in program.all_disjuncts() if assignment[disjunct.indicator]]
+    names = [disjunct.name for disjunct in program.holding(assignment)]
     return " with ".join(names) if 0 < len(names) <= 3 else "A subproblem"
 
 

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from ..engines.settings import Settings
 from ..program.program import Outcome, Program, Search
-from .enumeration import combinations, enumerate_all
+from .combinations import combinations
+from .enumeration import enumerate_all
 from .proof import search_globally
 from .transformations import solve_loa, solve_transformed
-from .verification import differs, is_a_choice, verified
+from .verification import differs, verified
 from .walking import nearest_assignment, walk, walkable, without
 
 STARTS = 4  # sampled starts in each regime of a problem that may not be convex
@@ -56,7 +57,7 @@ def _walk_from(program: Program, relaxed: Search, settings: Settings) -> Search:
                 found, walk(program, nearest_assignment(program, outcome.point), outcome.point, settings)
             )
     own = nearest_assignment(program, program.start)
-    if differs(found.best.objective, relaxed.best.objective) and is_a_choice(program, own):
+    if differs(found.best.objective, relaxed.best.objective) and program.is_a_choice(own):
         found = _better(found, walk(program, own, program.start, settings))
     solver = f"relax and walk: {relaxed.solver.partition(': ')[2]}"
     return replace(

@@ -12,7 +12,7 @@ from ..program.scaling import measure, rescale
 from ..program.taylor import can_enclose
 from ..program.writer import Copy
 from .boxes import bound_by_boxes
-from .enumeration import combinations
+from .combinations import combinations
 from .transformations import scaled_at_start, solve_transformed, transform, unscaled
 from .verification import TOLERANCE, differs, variation, verified
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..engines.settings import Settings
-from ..program.program import Assignment, Outcome, Program, Search
+from ..program.program import Outcome, Program, Search
 from ..program.scaling import is_feasible, measure
-from .enumeration import combinations, enumerate_all
+from .combinations import combinations
+from .enumeration import enumerate_all
 from .walking import nearest_assignment, walk
 
 TOLERANCE = 1e-6  # the relative difference at which two objective values disagree
@@ -25,12 +26,10 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
     if claim.status == "infeasible" and (found := _counterexample(program, settings)):
         found.notes.append(f"The solver ({solver}) called the model infeasible, which it is not.")
         return replace(found, complete=False, claimed=math.inf)
-    if claim.point is None or not is_a_choice(program, assignment := program.assignment(claim.point)):
+    if claim.point is None or not program.is_a_choice(assignment := program.assignment(claim.point)):
         status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
         notes = [f"The solver returned no usable point ({claim.message})."] if status == "failed" else []
-        return Search(
-            Outcome(status, bound=claim.bound), solver, notes=notes, complete=status == "infeasible"
-        )
+        return Search(Outcome(status), solver, notes=notes, complete=status == "infeasible")
     found = walk(program, assignment, claim.point, settings, _GRACE)
     found.solver, found.claimed = f"{solver} and {found.solver}", claim.objective
     best = found.best
@@ -51,14 +50,13 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
         best.status, found.complete = "time_limit" if claim.status == "time_limit" else "failed", False
         if best.status == "failed":
             found.notes.append(f"The solver did not finish ({claim.message}).")
-    best.bound = claim.bound
     return found
 
 
 def _counterexample(program: Program, settings: Settings) -> Search | None:
     if (assignments := combinations(program)) is not None:
         found = enumerate_all(program, assignments, settings, 1)
-    elif is_a_choice(program, start := nearest_assignment(program, program.start)):
+    elif program.is_a_choice(start := nearest_assignment(program, program.start)):
         found = walk(program, start, program.start, settings)
     else:
         return None
@@ -67,9 +65,3 @@ def _counterexample(program: Program, settings: Settings) -> Search | None:
 
 def variation(program: Program, point: np.ndarray) -> float:
     return measure(program, point).objective
-
-
-def is_a_choice(program: Program, assignment: Assignment) -> bool:
-    """Whether the indicators select a disjunct in each disjunction."""
-    counts = [(each, sum(assignment[d.indicator] for d in each.disjuncts)) for each in program.disjunctions]
-    return all(count == 1 if each.exclusive else count >= 1 for each, count in counts)

@@ -99,6 +99,21 @@ class Graph:
             return self._node("power", (base,), (exponent,))
         return self.sum([(outside, self._node("power", (node,), (exponent,)))])
 
+    def raised(self, base: Term, exponent: Term) -> Term:
+        """A power whose exponent may vary. Its base may be zero, or negative if the exponent is whole."""
+        (constant, parts) = linear_form(base)
+        if not isinstance(exponent, Node):
+            return self.power(base if parts else constant, exponent)
+        if not parts and constant > 0:
+            return self.exponential(constant, exponent)
+        return self._node(
+            "raised", (base if isinstance(base, Node) else self._node("sum", (), (base,)), exponent)
+        )
+
+    def exponential(self, base: Term, exponent: Term) -> Term:
+        """A power of a base that is known to be positive."""
+        return self.function("exp", self.product(exponent, self.function("log", base)))
+
     def function(self, name: str, argument: Term) -> Term:
         return (
             self._node(name, (argument,)) if isinstance(argument, Node) else _fold(FUNCTIONS[name], argument)
@@ -112,6 +127,8 @@ class Graph:
             return self.product(*parts)
         if node.kind == "power":
             return self.power(parts[0], node.numbers[0])
+        if node.kind == "raised":
+            return self.raised(*parts)
         return node if node.kind == "variable" else self.function(node.kind, parts[0])
 
     def rebuild(
@@ -185,6 +202,8 @@ def replay(
         elif node.kind == "power":
             base, exponent = done[node.parts[0]], node.numbers[0]
             value = 1 / base if exponent == -1 else base**exponent
+        elif node.kind == "raised":
+            value = done[node.parts[0]] ** done[node.parts[1]]
         else:
             value = functions[node.kind](done[node.parts[0]])
         done[node] = value

@@ -16,7 +16,7 @@ class Row(NamedTuple):
     low: float
     body: Term
     high: float
-    source: Any = None  # the Pyomo constraint
+    source: Any = None  # the Pyomo constraint, algebraic or logical
     big_m: tuple[float | None, ...] | None = None
 
 
@@ -62,6 +62,37 @@ class Program:
     def all_rows(self) -> list[Row]:
         return self.rows + [row for disjunct in self.all_disjuncts() for row in disjunct.rows]
 
+    def holding(self, assignment: Assignment) -> list[Disjunct]:
+        """The disjuncts in force: those that are chosen, inside no disjunct that is not.
+
+        As in Pyomo, the indicators inside a disjunct that is not chosen are free, and impose nothing.
+        """
+        found, stack = [], self.disjunctions[::-1]
+        while stack:
+            chosen = [disjunct for disjunct in stack.pop().disjuncts if assignment[disjunct.indicator]]
+            found += chosen
+            stack += [inner for disjunct in chosen for inner in disjunct.disjunctions]
+        return found
+
+    def is_a_choice(self, assignment: Assignment) -> bool:
+        """Whether each disjunction in force has as many disjuncts chosen as it must."""
+        inner = [each for disjunct in self.holding(assignment) for each in disjunct.disjunctions]
+        counts = [
+            (each, sum(assignment[d.indicator] for d in each.disjuncts)) for each in self.disjunctions + inner
+        ]
+        return all(count == 1 if each.exclusive else count >= 1 for each, count in counts)
+
+    def guarded_rows(self) -> list[tuple[tuple[int, ...], Row]]:
+        """Each of `all_rows`, after the indicators that must all be 1 for it to be in force."""
+        guards: dict[Disjunction, tuple[int, ...]] = {}
+        found: list[tuple[tuple[int, ...], Row]] = [((), row) for row in self.rows]
+        for disjunction in self.all_disjunctions():
+            for disjunct in disjunction.disjuncts:
+                guard = (*guards.get(disjunction, ()), disjunct.indicator)
+                guards |= dict.fromkeys(disjunct.disjunctions, guard)
+                found += [(guard, row) for row in disjunct.rows]
+        return found
+
     def terms(self) -> list[Term]:
         """The objective, then the body of each of `all_rows`."""
         return [self.objective, *[row.body for row in self.all_rows()]]
@@ -74,8 +105,7 @@ class Program:
         lower, upper = self.lower.copy(), self.upper.copy()
         for index, value in assignment.items():
             lower[index], upper[index] = max(lower[index], value), min(upper[index], value)
-        chosen = [disjunct for disjunct in self.all_disjuncts() if assignment[disjunct.indicator]]
-        rows = self.rows + [row for disjunct in chosen for row in disjunct.rows]
+        rows = self.rows + [row for disjunct in self.holding(assignment) for row in disjunct.rows]
         continuous = np.zeros_like(self.integer)
         return replace(self, rows=rows, lower=lower, upper=upper, integer=continuous, disjunctions=[])
 
@@ -135,7 +165,7 @@ class Run(Outcome):
 
 @dataclass
 class Search:
-    """What a GDP method found."""
+    """What a GDP method found. A finite `best.bound` holds for the whole program, and is reported."""
 
     best: Outcome
     solver: str

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import expr
 
 from ...errors import InputError
+from .components import EVERYWHERE as EVERYWHERE
+from .components import require_sound, statements_of
 from .graph import FUNCTIONS, Graph, Node, Term
 from .hints import Hints, hints_of
+from .logic import Logic
 from .program import Disjunct, Disjunction, Program, Row
 
-EVERYWHERE = (pyo.Block, gdp.Disjunct)
 _NO_HINTS = Hints()
 
 
@@ -22,20 +25,21 @@ class Translation:
     """A model's `program`, the Pyomo `variables` behind its indices, and the `sense` of its objective.
 
     `outline` is the same program, but with the k-th named expression of `ports` as the variable -1 - k.
+    The variables in `first` get the first indices. Logical constraints add binaries of their own.
     """
 
-    def __init__(self, model: Any, ports: Sequence[Any] = ()) -> None:
+    def __init__(self, model: Any, ports: Sequence[Any] = (), first: Sequence[Any] = ()) -> None:
         self._ports = {id(port): -1 - place for place, port in enumerate(ports)}
         self._definitions: dict[int, Term] = {}
         self.model = model
         self.variables: list[Any] = []
+        self.logic = Logic()
         self._graph = Graph()
         self._terms: dict[int, Term] = {}  # by the id of a Pyomo variable or named expression
-        self._disjuncts: dict[int, Any] = {}  # by the index of the indicator
-        for component in model.component_objects(
-            (pyo.SOSConstraint, pyo.LogicalConstraint), active=True, descend_into=EVERYWHERE
-        ):
-            raise InputError(f"{component.name} is a {component.ctype.__name__}. Rewrite it as constraints.")
+        self._declared: list[Any] = []  # every active disjunct
+        self._taken: set[int] = set()  # the ids of those that are in a disjunction
+        for variable in first:
+            self._register(variable)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise InputError(f"The model has {len(objectives)} active objectives. Deactivate all but one.")
@@ -50,46 +54,63 @@ class Translation:
         for variable, value in zip(self.variables, point.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
+        self.logic.load()
 
-    def _contents(self, block: Any) -> tuple[list[Row], list[Disjunction]]:
+    def _contents(self, block: Any, proposition: Any = None) -> tuple[list[Row], list[Disjunction]]:
+        """`proposition` is the logical constraint for which the block stands, if it does."""
         rows, disjunctions = [], []
-        for each in block.component_data_objects((pyo.Constraint, gdp.Disjunction), active=True):
-            if each.ctype is pyo.Constraint:
-                if not any(each is row for row in _hints(each).redundant):
-                    rows.append(self._row(each))
-            else:
-                piecewise = any(each is other for other in _hints(each).piecewise)
-                disjunctions.append(
-                    Disjunction([self._disjunct(d) for d in each.disjuncts], each.xor, piecewise)
-                )
+        statements, declared = statements_of(block, in_disjunct=block is not self.model)
+        self._declared += declared
+        for each in statements:
+            if each.ctype is pyo.LogicalConstraint:
+                more_rows, more_disjunctions = self._contents(self.logic.as_algebra(each), each)
+                rows += more_rows
+                disjunctions += more_disjunctions
+            elif each.ctype is gdp.Disjunction:
+                disjunctions.append(self._disjunction(each, proposition))
+            elif not any(each is row for row in _hints(each).redundant):
+                rows.append(self._row(each, each if proposition is None else proposition))
         return rows, disjunctions
 
-    def _row(self, constraint: Any) -> Row:
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+    def _row(self, constraint: Any, source: Any) -> Row:
+        try:
+            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"Cannot translate {source.name}: {error}") from None
         low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
-        return Row(low, self._read(body, constraint), high, constraint, _big_m(constraint))
+        return Row(low, self._read(body, source), high, source, _big_m(constraint))
 
-    def _disjunct(self, disjunct: Any) -> Disjunct:
-        index = self._register(disjunct.binary_indicator_var).numbers[0]
-        self._disjuncts[index] = disjunct
-        rows, inner = self._contents(disjunct) if disjunct.active else ([], [])
-        return Disjunct(disjunct.name, index, rows, inner)
+    def _disjunction(self, disjunction: Any, proposition: Any) -> Disjunction:
+        require_sound(disjunction, self._taken)
+        self._taken.update(map(id, disjunction.disjuncts))
+        disjuncts = []
+        for disjunct in disjunction.disjuncts:
+            index = self._register(disjunct.binary_indicator_var).numbers[0]
+            rows, inner = self._contents(disjunct, proposition) if disjunct.active else ([], [])
+            name = disjunct.name if proposition is None else proposition.name
+            disjuncts.append(Disjunct(name, index, rows, inner))
+        piecewise = any(disjunction is other for other in _hints(disjunction).piecewise)
+        return Disjunction(disjuncts, disjunction.xor, piecewise)
 
     def _refuse_loose_disjuncts(self) -> None:
-        known = set(map(id, self._disjuncts.values()))
-        for disjunct in self.model.component_data_objects(gdp.Disjunct, active=True):
-            if id(disjunct) not in known:
+        for disjunct in self._declared:
+            if id(disjunct) not in self._taken:
                 raise InputError(f"The disjunct {disjunct.name} is in no active Disjunction. Deactivate it.")
 
     def _columns(self) -> dict[str, np.ndarray]:
         columns = []
+        truths = {id(z): float(y.value) for y, z in self.logic.binaries.items() if y.fixed}
         for variable in self.variables:
             low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
             low, high = -math.inf if low is None else low, math.inf if high is None else high
+            if id(variable) in truths:
+                low, high = max(low, truths[id(variable)]), min(high, truths[id(variable)])
             if not (variable.is_continuous() or variable.is_integer()):
                 raise InputError(f"{variable.name} has the domain {variable.domain}. Use reals or integers.")
+            if variable.is_integer():
+                low, high = np.ceil(low - 1e-9) + 0.0, np.floor(high + 1e-9)
             start = 0.0 if variable.value is None else variable.value
-            factors = variable.parent_block().component("scaling_factor")
+            factors = getattr(variable.parent_block(), "scaling_factor", None)
             factor = factors.get(variable) if isinstance(factors, pyo.Suffix) else None
             size = 1 / abs(factor) if factor else min(max(abs(low), abs(high)), 1.0) or 1.0
             columns.append((low, high, min(max(start, low), high), size, variable.is_integer()))
@@ -160,9 +181,9 @@ class Translation:
         if isinstance(node, expr.DivisionExpression):
             return graph.product(parts[0], graph.power(parts[1], -1))
         if isinstance(node, expr.PowExpression):
-            if not isinstance(parts[1], Node):
-                return graph.power(parts[0], parts[1])
-            return graph.function("exp", graph.product(parts[1], graph.function("log", parts[0])))
+            if isinstance(parts[1], Node) and (compute_bounds_on_expr(node.args[0])[0] or 0) > 0:
+                return graph.exponential(*parts)
+            return graph.raised(*parts)
         if isinstance(node, expr.UnaryFunctionExpression):
             if node.getname() == "sqrt":
                 return graph.power(parts[0], 0.5)
