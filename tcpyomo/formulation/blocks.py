@@ -10,6 +10,7 @@ from ..language.evaluation import sign
 from ..language.instance import Instance, Offer, as_instance
 from ..language.item import Item
 from .statement import Statement
+from .switch import Switch
 
 
 def build(
@@ -22,11 +23,24 @@ def build(
     min_cycle: float | str | None = None,
     max_cycle: float | str | None = None,
 ) -> pyo.ConcreteModel:
-    """The item as an untransformed GDP: the components of `block`, and `objective`."""
+    """The item as an untransformed Pyomo GDP: the components of `block`, and an `objective`.
+
+    The arguments are those of `solve`. `formulation` makes "cycle_time" or "order_frequency" the variable.
+    The result is a ConcreteModel whose parameters are mutable, for `solve_model` or for Pyomo's own
+    transformations and solvers.
+
+    >>> import tcpyomo as tc
+    >>> m = tc.build(tc.load("huang_2006"))
+    >>> m.order_cost = 200
+    >>> tc.solve_model(m).status, round(m.cycle_time.value, 4)
+    ('optimal', 0.0987)
+    """
     instance = as_instance(
         item, objective=objective, decide=decide, offers=offers, min_cycle=min_cycle, max_cycle=max_cycle
     )
-    return state_model(instance, formulation, instance.measure).block
+    statement = state_model(instance, formulation, instance.measure)
+    statement.description.seal(statement.block)
+    return statement.block
 
 
 def state_model(
@@ -41,6 +55,7 @@ def state_model(
 def block(
     item: Item | Instance | Mapping[Any, Item | Instance],
     *,
+    active: Any = None,
     decide: Mapping[str, Any] | None = None,
     offers: Iterable[Offer] | None = None,
     formulation: str = "cycle_time",
@@ -48,21 +63,41 @@ def block(
     max_cycle: float | str | None = None,
     **parameters: Any,
 ) -> pyo.Block:
-    """The item as a Pyomo block with no objective. Any parameter may be a Var, a Param or an expression.
+    """The item as a Pyomo block with no objective, to be a part of your own model.
+
+    A mapping of items gives an indexed block. Further keywords replace parameters by numbers, Params, Vars
+    or expressions, which may be indexed like the items. `active` is a binary Var or a disjunct's binary
+    indicator: at 0, or at a demand of zero, the block costs, earns, holds and orders nothing. The other
+    arguments are those of `build`.
 
     The block has `cycle_time`, `order_frequency`, `order_quantity`, `peak_stock`, `cost`, `profit`,
     `breakdown[term]`, the Disjunction `regime` over `regimes[name]`, and each parameter by its name.
-    A mapping of items gives an indexed block; a parameter may then be indexed by the same keys.
+
+    >>> import pyomo.environ as pyo
+    >>> import tcpyomo as tc
+    >>> item = tc.load("huang_2006").item
+    >>> m = pyo.ConcreteModel()
+    >>> m.listed = pyo.Var(["tea", "cocoa"], within=pyo.Binary)
+    >>> m.shop = tc.block({"tea": item, "cocoa": item.replace(demand=100)}, active=m.listed)
+    >>> gain = sum(m.shop[name].profit - 9000 * m.listed[name] for name in m.listed)
+    >>> m.goal = pyo.Objective(expr=gain, sense=pyo.maximize)
+    >>> tc.solve_model(m).status, m.listed.extract_values()
+    ('optimal', {'tea': 1, 'cocoa': 0})
     """
     settings = {"decide": decide, "offers": offers, "min_cycle": min_cycle, "max_cycle": max_cycle}
+
+    def fill(target: Any, member: Item | Instance, on: Any, overrides: Mapping[str, Any]) -> Any:
+        switch = Switch(target, on, allows_zero_demand=True)
+        statement = Statement(target, as_instance(member, **settings), formulation, overrides, switch=switch)
+        statement.description.seal(target)
+        return target
+
     if not isinstance(item, Mapping):
-        single = pyo.Block(concrete=True)
-        Statement(single, as_instance(item, **settings), formulation, parameters)
-        return single
+        return fill(pyo.Block(concrete=True), item, active, parameters)
     indexed = pyo.Block(list(item), concrete=True)
     for key, member in item.items():
         own = {name: _member(name, value, key) for name, value in parameters.items()}
-        Statement(indexed[key], as_instance(member, **settings), formulation, own)
+        fill(indexed[key], member, _member("active", active, key), own)
     return indexed
 
 

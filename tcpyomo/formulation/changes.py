@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..language.checks import first_fault
 from ..language.maths import Value
 from .description import Cover, Description
-from .parameters import interval, is_variable
+from .expressions import interval, is_variable
 
 
 def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
@@ -26,7 +26,10 @@ def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
 
 def current_bounds(cover: Cover) -> tuple[float, float]:
     low, high = covering(cover.variable.name, cover.expressions)
-    return cover.variable.lb if cover.keeps_floor else low, high
+    if cover.floor and high <= 0:  # the block cannot be on, and its formulas still need a value
+        return cover.variable.bounds
+    high = min(high, cover.high)
+    return max(low, cover.floor * high if cover.floor else cover.low), high
 
 
 def _has_variables(value: Value) -> bool:
@@ -40,5 +43,7 @@ def check_parameters(block: Any, description: Description) -> None:
         name: math.nan if name in free else value if isinstance(value, str) else float(pyo.value(value))
         for name, value in description.values.items()
     }
+    if description.allows_zero_demand and values.get("demand") == 0:
+        free.append("demand")
     if fault := first_fault(description.model, values, free):
         raise InputError(f"{block.name}: {fault}")

@@ -1,8 +1,11 @@
 """What a block is, in one place: for the solvers, and for keeping it right when its user changes it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
+
+import pyomo.environ as pyo
 
 from ..gdp.program.hints import Hints, hints_of
 from ..gdp.program.reader import EVERYWHERE
@@ -17,7 +20,9 @@ class Cover:
 
     variable: Any
     expressions: list[Value]
-    keeps_floor: bool = False  # its lower bound is what keeps a formula defined
+    low: float = -math.inf  # the range that it must keep to in any case
+    high: float = math.inf
+    floor: float = 0.0  # the share of its upper bound that it stays above, if it is a divisor
 
 
 @dataclass(eq=False, kw_only=True)
@@ -25,6 +30,26 @@ class Description(Hints):
     instance: Instance
     values: dict[str, Value] = field(default_factory=dict)  # each parameter: a number or a Pyomo object
     covers: list[Cover] = field(default_factory=list)
+    offered: dict[str, dict[str, float]] = field(default_factory=dict)  # by offer, the terms that differ
+    active: Value = None  # the user's switch
+    factor: Value = 1  # 1 while the block is on and has demand, and else 0
+    allows_zero_demand: bool = False
+    # What the block was made with, to tell it from what its user has added or rewritten since.
+    components: list[Any] = field(default_factory=list)
+    formulas: list[tuple[Any, Any]] = field(default_factory=list)
+
+    def seal(self, block: Any) -> None:
+        self.components = list(block.component_objects(descend_into=EVERYWHERE))
+        named = [each for each in self.components if each.ctype is pyo.Expression]
+        self.formulas = [(data, data.expr) for each in named for data in each.values()]
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether the block still says what its item's formulas say."""
+        rows = [row for each in self.components if each.ctype is pyo.Constraint for row in each.values()]
+        return all(data.expr is formula for data, formula in self.formulas) and all(
+            row.active or not row.parent_block().active for row in rows
+        )
 
     @property
     def model(self) -> type[Item]:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from ..errors import InputError, require_known, warn
 from ..language.instance import Instance
-from ..language.item import Item, Values, varied
+from ..language.item import Values, varied
 from ..language.maths import Value, is_numeric
 from ..language.parameters import ALTERNATIVES, refuse_rivals, rivals
 from .description import Cover, Description
+from .expressions import in_years, interval, is_variable
+from .switch import Switch
 
 _TINY = 1e-9  # a positive quantity stays above this share of its upper bound
 _MARGIN = 1e-6  # the room left in a strict inequality
@@ -24,54 +25,48 @@ _MARGIN = 1e-6  # the room left in a strict inequality
 class Parameters:
     p: Values  # for the formulas
     typical: dict[str, Any]  # numbers, for a starting point
-    offered: dict[str, dict[str, float]]  # by offer, the values of the parameters that offers disagree on
-
-
-def is_variable(value: Value) -> bool:
-    return hasattr(value, "is_potentially_variable") and value.is_potentially_variable()
-
-
-def interval(expression: Value) -> tuple[float, float]:
-    """Bounds on an expression. They hold after a fixed variable is freed, if it has bounds of its own."""
-    for ignore_fixed in (True, False):
-        low, high = compute_bounds_on_expr(expression, ignore_fixed=ignore_fixed)
-        if low is not None and high is not None:
-            return low, high
-    return -math.inf, math.inf
 
 
 def declare_parameters(
-    block: Any, description: Description, overrides: Mapping[str, Any], mutable: Collection[str]
+    block: Any,
+    description: Description,
+    switch: Switch,
+    overrides: Mapping[str, Any],
+    mutable: Collection[str],
 ) -> Parameters:
     instance, model = description.instance, description.model
     linked = _expressions(instance, overrides)
     typical = {name: sum(bounds) / 2 for name, bounds in instance.decide.items()}
     typical |= {name: _typical_value(name, expression) for name, expression in linked.items()}
     free = [*instance.decide, *[name for name in linked if is_variable(linked[name])]]
-    item = varied(instance.item, {**overrides, **typical}, free)
+    changes = {**overrides, **typical}
+    unsold = (
+        switch.allows_zero_demand
+        and "demand" in changes
+        and model.read({"demand": changes["demand"]}) == {"demand": 0}
+    )
+    if unsold:  # the item's own demand stands in, where the formulas need one
+        changes["demand"] = instance.item.demand or instance.item.resolve(instance.item.to_dict()).demand
+    item = varied(instance.item, changes, free)
     for doubt in [doubt for doubt in item.doubts() if doubt.partition(" ")[0] in overrides.keys() - free]:
         warn(doubt)
     offered = {offer.name: varied(item, offer.terms, free).to_dict() for offer in instance.offers}
     numbers = next(iter(offered.values()), item.to_dict())
     ranges = dict(instance.decide) | _offered_ranges(offered)
-    values = description.values
-    block.assumptions = pyo.ConstraintList()
+    declaration = _Declaration(block, description, switch)
     for name, number in numbers.items():
         if name in ranges:
-            values[name] = _variable(block, model, name, ranges[name][0], ranges[name][1], number)
+            declaration.choose(name, ranges[name], number)
         elif name in linked:
-            values[name] = _link(block, description, name, linked[name], number)
+            declaration.link(name, linked[name], number)
         elif name in mutable and not isinstance(number, str) and math.isfinite(number):
-            values[name] = _add(block, name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
+            declaration.hold(name, 0.0 if unsold and name == "demand" else number, number)
         else:
-            values[name] = number
-    p = model.resolve(values)
-    _name_derived(block, description, p)
-    _state_assumptions(block, model, p)
-    disputed = {
+            description.values[name] = declaration.used[name] = number
+    description.offered = {
         name: {n: terms[n] for n in ranges if n not in instance.decide} for name, terms in offered.items()
     }
-    return Parameters(p, numbers, disputed)
+    return Parameters(declaration.finish(), numbers)
 
 
 def _expressions(instance: Instance, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,7 +82,11 @@ def _expressions(instance: Instance, overrides: Mapping[str, Any]) -> dict[str, 
             )
         if hasattr(value, "is_indexed") and value.is_indexed():
             raise InputError(f"{name} = {value.name} is indexed. Pass one member, or a mapping of items.")
-    return {name: value for name, value in overrides.items() if hasattr(value, "is_potentially_variable")}
+    return {
+        name: in_years(name, value, model.parameters[name].unit)
+        for name, value in overrides.items()
+        if hasattr(value, "is_potentially_variable")
+    }
 
 
 def _typical_value(name: str, expression: Any) -> float:
@@ -125,58 +124,97 @@ def _offered_ranges(offered: Mapping[str, Mapping[str, Any]]) -> dict[str, tuple
     return ranges  # type: ignore[return-value]
 
 
-def _add(block: Any, name: str, component: Any) -> Any:
-    block.add_component(name, component)
-    return component
+class _Declaration:
+    """Puts each parameter on the block under its name. `used` holds what the formulas take for it."""
 
+    def __init__(self, block: Any, description: Description, switch: Switch) -> None:
+        self.block, self.description, self.switch = block, description, switch
+        self.model = description.model
+        self.used: dict[str, Value] = {}
+        block.assumptions = pyo.ConstraintList()
 
-def _variable(block: Any, model: type[Item], name: str, low: Value, high: Value, start: float) -> Any:
-    if model.parameters[name].positive and is_numeric(low) and low <= 0:
-        low = _TINY * high
-    variable = _add(block, name, pyo.Var(bounds=(low, high)))
-    variable.set_value(min(max(start, variable.lb), variable.ub))
-    return variable
+    def hold(self, name: str, number: float, start: float) -> None:
+        param = self._add(name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
+        self.description.values[name], self.used[name] = param, self._constant(name, param, start)
 
-
-def _link(
-    block: Any, description: Description, name: str, expression: Any, start: float, top: Value = None
-) -> Any:
-    """The expression under the parameter's name, held within the parameter's range."""
-    model = description.model
-    spec = model.parameters[name]
-    low, high = interval(expression)
-    if high < spec.low or low > spec.high or (spec.positive and high <= 0):
-        raise InputError(
-            f"{name} = {expression} is out of its range within its variables' bounds. Widen them."
-        )
-    if is_variable(expression) and spec.positive and low <= 0:
-        # Formulas divide by it, so big-M values need a variable whose bounds keep it from zero.
-        variable = _variable(block, model, name, 0.0, high if top is None else top, start)
-        description.covers.append(Cover(variable, [expression], keeps_floor=True))
-        block.assumptions.add(variable == expression)
-        return variable
-    # Where mutable Params take part, the range that holds now may not hold later.
-    may_move = any(True for _ in identify_mutable_parameters(expression))
-    if is_variable(expression) and (may_move or low < spec.low or high > spec.high):
-        block.assumptions.add((spec.low, expression, spec.high))
-    return _add(block, name, pyo.Expression(expr=expression))
-
-
-def _name_derived(block: Any, description: Description, p: Values) -> None:
-    """Give the block a price, demand and holding_cost when other parameters stand in for them."""
-    values = description.values
-    for name in [name for name in ALTERNATIVES if name not in values and hasattr(p, name)]:
-        expression = getattr(p, name)
-        if name == "demand" and is_variable(expression):
-            intercept = values.get("demand_intercept")
-            top = None if is_variable(intercept) else intercept
-            p.demand = _link(block, description, name, expression, interval(expression)[1] / 2, top)
+    def choose(self, name: str, ends: tuple[float, float], start: float) -> None:
+        low, high = ends
+        if name == "demand" and low <= 0 and self.switch.allows_zero_demand:
+            variable = self._add(name, pyo.Var(bounds=(0, high), initialize=start))
+            self.used[name] = self._within_range(name, variable, start)
         else:
-            _add(block, name, pyo.Expression(expr=expression))
+            variable = self.used[name] = self._variable(name, name, low, high, start)
+        self.description.values[name] = variable
 
+    def link(self, name: str, expression: Any, start: float) -> None:
+        self.description.values[name] = expression
+        self.used[name] = self._named(name, expression, start)
 
-def _state_assumptions(block: Any, model: type[Item], p: Values) -> None:
-    """Those on variables become constraints. The others were checked on the numbers."""
-    for rule in model.assumptions(p):
-        if is_variable(rule.left) or is_variable(rule.right):
-            block.assumptions.add((rule.left * (1 + _MARGIN) if rule.strict else rule.left) <= rule.right)
+    def finish(self) -> Values:
+        """Name what other parameters stand in for, and state the assumptions. Returns the formulas' `p`."""
+        p, given = self.model.resolve(self.used), self.model.resolve(self.description.values)
+        for name in [name for name in ALTERNATIVES if name not in self.used and hasattr(p, name)]:
+            expression = getattr(given, name)
+            if name == "demand" and is_variable(expression):
+                intercept = self.description.values.get("demand_intercept")
+                top = None if is_variable(intercept) else intercept
+                p.demand = self._named(name, expression, interval(expression)[1] / 2, top)
+            else:
+                self._add(name, pyo.Expression(expr=expression))
+        # Assumptions on variables become constraints. The others were checked on the numbers.
+        for rule in self.model.assumptions(p):
+            if is_variable(rule.left) or is_variable(rule.right):
+                left = rule.left * (1 + _MARGIN) if rule.strict else rule.left
+                self.block.assumptions.add(left <= rule.right)
+        return p
+
+    def _add(self, name: str, component: Any) -> Any:
+        self.block.add_component(name, component)
+        return component
+
+    def _variable(self, label: str, name: str, low: Value, high: Value, start: float) -> Any:
+        if self.model.parameters[name].positive and is_numeric(low) and low <= 0:
+            low = _TINY * high
+        variable = self._add(label, pyo.Var(bounds=(low, high)))
+        variable.set_value(min(max(start, variable.lb), variable.ub))
+        return variable
+
+    def _constant(self, name: str, expression: Any, start: float) -> Any:
+        if name != "demand" or not self.switch.allows_zero_demand:
+            return expression
+        return self.switch.follow_constant_demand(expression, start)
+
+    def _named(self, name: str, expression: Any, start: float, top: Value = None) -> Any:
+        named = self._add(name, pyo.Expression(expr=expression))
+        if is_variable(expression):
+            return self._within_range(name, named, start, top)
+        return self._constant(name, named, start)
+
+    def _within_range(self, name: str, given: Any, start: float, top: Value = None) -> Any:
+        """What the formulas take for an expression in variables, which is held to the parameter's range."""
+        spec, switch = self.model.parameters[name], self.switch
+        low, high = interval(given)
+        may_vanish = name == "demand" and low <= 0 and switch.allows_zero_demand
+        if may_vanish and high == 0:
+            high = start or 1.0
+        if high < spec.low or low > spec.high or (spec.positive and high <= 0):
+            raise InputError(
+                f"{name} = {given.expr} is out of its range within its variables' bounds. Widen them."
+            )
+        if switch.active is None and not (spec.positive and low <= 0):
+            # Where mutable Params take part, the range that holds now may not hold later.
+            may_move = any(True for _ in identify_mutable_parameters(given))
+            if may_move or low < spec.low or high > spec.high:
+                self.block.assumptions.add((spec.low, given, spec.high))
+            return given
+        # A copy keeps a divisor from zero, and leaves the user's variables free while the block is off.
+        ends = max(low, spec.low), min(high, spec.high) if top is None else top
+        copy = self._variable(f"{name}_in_use", name, *ends, start)
+        self.description.covers.append(Cover(copy, [given], spec.low, spec.high, _TINY * spec.positive))
+        if may_vanish:
+            switch.follow_variable_demand(given)
+        if may_vanish or switch.active is not None:
+            switch.links.append(copy == given)
+        else:
+            self.block.assumptions.add(copy == given)
+        return copy

@@ -20,7 +20,9 @@ from ..language.item import Regime, Values
 from ..language.maths import Value
 from .changes import covering
 from .description import Cover, Description
-from .parameters import declare_parameters, is_variable
+from .expressions import is_variable
+from .parameters import declare_parameters
+from .switch import Switch
 from .times import FORMULATIONS, Times
 
 
@@ -34,23 +36,28 @@ class Statement:
         formulation: str,
         overrides: Mapping[str, Any] | None = None,
         mutable: Collection[str] | None = None,
+        switch: Switch | None = None,
     ) -> None:
         require_known("formulation", formulation, FORMULATIONS)
         self.block, self.instance = block, instance
         self.model = model = type(instance.item)
         self.description = Description(instance=instance)
         self.description.attach(block)
+        self.switch = switch = switch or Switch(block)
         parameters = declare_parameters(
-            block, self.description, overrides or {}, model.parameters if mutable is None else mutable
+            block, self.description, switch, overrides or {}, model.parameters if mutable is None else mutable
         )
         self.p = parameters.p
-        self.times = Times(block, formulation, instance.min_cycle, instance.max_cycle, model.convex)
+        switch.declare(self.description)
+        self.times = Times(
+            block, formulation, instance.min_cycle, instance.max_cycle, model.convex, switch.factor
+        )
         self.description.redundant.append(block.nonlinear_hint)
         self.regimes = self._declare_times()
         self._declare_regimes()
         self._declare_terms()
         if instance.offers:
-            self._declare_offers(parameters.offered)
+            self._declare_offers(self.description.offered)
         self.start_from(parameters.typical)
 
     def _declare_times(self) -> list[Regime]:
@@ -68,7 +75,9 @@ class Statement:
             raise InputError(f"{model.model} needs regimes with distinct names, each giving the same spans.")
         for name in regimes[0].spans:
             times.add(name)
-        for left, right in [*model.limits(p, times.x), *model.ties(p, times.x)]:
+        for left, right in model.limits(p, times.x):
+            times.require(self.switch.while_on(limits), left, right)
+        for left, right in model.ties(p, times.x):
             times.require(limits, left, right)
         return regimes
 
@@ -81,7 +90,7 @@ class Statement:
                 self.times.require(conditions, left, right)
             for name, span in regime.spans.items():
                 self.times.require(conditions, getattr(self.times.x, name), span, equal=True)
-        block.regime = gdp.Disjunction(expr=list(block.regimes.values()))
+        self.switch.choice("regime", block.regimes.values())
         if self.model.smooth:
             self.description.piecewise.append(block.regime)
 
@@ -98,11 +107,12 @@ class Statement:
                 block.regimes[regime.name].conditions.add(
                     block.regime_costs[name] - regime.costs.get(name, 0.0) == 0
                 )
-        block.breakdown = pyo.Expression(list(costs), initialize=costs)
+        on = self.switch.factor
+        block.breakdown = pyo.Expression(list(costs), initialize={n: on * term for n, term in costs.items()})
         block.cost = pyo.Expression(expr=sum(block.breakdown.values()))
         block.profit = pyo.Expression(expr=self.objective("profit"))
-        block.order_quantity = pyo.Expression(expr=model.order_quantity(p, x))
-        block.peak_stock = pyo.Expression(expr=model.peak_stock(p, x))
+        block.order_quantity = pyo.Expression(expr=on * model.order_quantity(p, x))
+        block.peak_stock = pyo.Expression(expr=on * model.peak_stock(p, x))
 
     def _declare_offers(self, offered: Mapping[str, Mapping[str, float]]) -> None:
         block = self.block
@@ -116,12 +126,11 @@ class Statement:
                 self.times.require(terms, offer.min_quantity, quantity)
             if math.isfinite(offer.max_quantity):
                 self.times.require(terms, quantity, offer.max_quantity)
-        block.offer = gdp.Disjunction(expr=list(block.offers.values()))
+        self.switch.choice("offer", block.offers.values())
 
     def objective(self, measure: str) -> Value:
-        return sum(
-            objective_terms(self.model, self.p, self.times.x, {"cost": self.block.cost}, measure).values()
-        )
+        terms = objective_terms(self.model, self.p, self.times.x, {"cost": self.block.cost}, measure)
+        return sum(term if name == "cost" else self.switch.factor * term for name, term in terms.items())
 
     def start_from(self, numbers: Mapping[str, Any]) -> None:
         """Start at the best of a coarse grid of cycles. That gives a solver the problem's scale."""

@@ -18,22 +18,33 @@ class Times:
     multiplied by the frequency. Conditions then stay linear, while the cost becomes convex.
     """
 
-    def __init__(self, block: Any, formulation: str, low: float, high: float, convex: bool) -> None:
+    def __init__(
+        self, block: Any, formulation: str, low: float, high: float, convex: bool, factor: Value
+    ) -> None:
+        """`factor` is 0 while the block places no orders, and else 1."""
         self.block, self.high = block, high
         self.in_frequency = formulation == "order_frequency"
         self.shares: dict[str, Any] | None = {} if self.in_frequency and convex else None
         if self.in_frequency:
-            block.order_frequency = pyo.Var(bounds=(1 / high, 1 / low))
-            block.cycle_time = pyo.Expression(expr=1 / block.order_frequency)
+            self.lead = self._declare_frequency(1 / high, 1 / low, factor)
+            block.cycle_time = pyo.Expression(expr=1 / self.lead)
         else:
-            block.cycle_time = pyo.Var(bounds=(low, high))
-            block.order_frequency = pyo.Expression(expr=1 / block.cycle_time)
+            self.lead = block.cycle_time = pyo.Var(bounds=(low, high))
+            block.order_frequency = pyo.Expression(expr=factor / self.lead)
         # Never active. GDPopt takes a subproblem with only linear constraints for an LP, whatever its
         # objective, and would hand it to the MILP solver.
-        reciprocal, top = (block.cycle_time, high) if self.in_frequency else (block.order_frequency, 1 / low)
-        block.nonlinear_hint = pyo.Constraint(expr=reciprocal / top <= 2)
+        block.nonlinear_hint = pyo.Constraint(expr=self.lead.lb / self.lead <= 2)
         block.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
         self.x = Values(cycle_time=block.cycle_time)
+
+    def _declare_frequency(self, low: float, high: float, factor: Value) -> Any:
+        block = self.block
+        if is_numeric(factor) and factor == 1:
+            block.order_frequency = pyo.Var(bounds=(low, high))
+            return block.order_frequency
+        block.order_frequency, block.frequency_in_use = pyo.Var(bounds=(0, high)), pyo.Var(bounds=(low, high))
+        block.orders = pyo.Constraint(expr=block.order_frequency == factor * block.frequency_in_use)
+        return block.frequency_in_use
 
     def add(self, name: str) -> Any:
         """A time that lies between zero and the cycle time."""
@@ -42,7 +53,7 @@ class Times:
         else:
             self.shares[name] = pyo.Var(bounds=(0, 1))
             self.block.add_component(f"{name}_share", self.shares[name])
-            time = pyo.Expression(expr=self.shares[name] / self.block.order_frequency)
+            time = pyo.Expression(expr=self.shares[name] / self.lead)
         self.block.add_component(name, time)
         setattr(self.x, name, time)
         return time
@@ -65,12 +76,13 @@ class Times:
         }
         at_zero = replace_expressions(linear, dict.fromkeys(at_shares, 0.0), remove_named_expressions=False)
         whole = replace_expressions(linear, at_shares, remove_named_expressions=False)
-        return whole + at_zero * (self.block.order_frequency - 1)
+        return whole + at_zero * (self.lead - 1)
 
     def start_at(self, x: Values) -> None:
         cycle = float(x.cycle_time)
-        lead = self.block.order_frequency if self.in_frequency else self.block.cycle_time
-        lead.set_value(1 / cycle if self.in_frequency else cycle, skip_validation=True)
+        self.lead.set_value(1 / cycle if self.in_frequency else cycle, skip_validation=True)
+        if self.in_frequency:
+            self.block.order_frequency.set_value(1 / cycle, skip_validation=True)
         for name in vars(self.x).keys() - {"cycle_time"}:
             share = min(max(0.0, float(getattr(x, name)) / cycle), 1.0)
             if self.shares is None:

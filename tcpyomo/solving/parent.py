@@ -61,7 +61,7 @@ def _limit_remarks(model: Any) -> list[str]:
     found = []
     for block, description in described_blocks(model):
         limits = description.instance.min_cycle, description.instance.max_cycle
-        if not pyo.is_fixed(block.cycle_time):
+        if pyo.value(description.factor, exception=False) and not pyo.is_fixed(block.cycle_time):
             lower, upper = remarks.on_limit(pyo.value(block.cycle_time), *limits)
             if lower or upper:
                 found.append(f"{block.name}: {remarks.limit_remark(upper, *limits)}")

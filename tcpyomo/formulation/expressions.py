@@ -1,0 +1,58 @@
+"""What can be told of a user's Pyomo expression: whether it varies, how far, and in which units."""
+
+import math
+import sys
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.base.units_container import UnitsError
+
+from ..errors import InputError
+from ..language.maths import Value
+from ..units import DAYS_PER_YEAR, YEARS
+
+
+def is_variable(value: Value) -> bool:
+    return hasattr(value, "is_potentially_variable") and value.is_potentially_variable()
+
+
+def interval(expression: Value) -> tuple[float, float]:
+    """Bounds on an expression. They hold after a fixed variable is freed, if it has bounds of its own."""
+    for ignore_fixed in (True, False):
+        low, high = compute_bounds_on_expr(expression, ignore_fixed=ignore_fixed)
+        if low is not None and high is not None:
+            return low, high
+    return -math.inf, math.inf
+
+
+def in_years(name: str, expression: Any, unit: str) -> Any:
+    """A parameter that is measured in `unit`, with any Pyomo units of time converted to years.
+
+    Units of money and of goods stay as they are: a model takes any, if they are the same throughout.
+    """
+    if "pint" not in sys.modules:  # Pyomo's units cannot exist without it
+        return expression
+    try:
+        carried = pyo.units.get_units(expression)
+    except UnitsError:
+        raise InputError(
+            f"{name} = {expression} mixes units. Convert its parts with pyo.units.convert."
+        ) from None
+    registry, factor, times, others = pyo.units.pint_registry, 1.0, 0, False
+    for part, power in registry.Quantity(1, str(carried)).unit_items() if carried is not None else ():
+        one = registry.Quantity(1, part)
+        exponent = one.dimensionality.get("[time]", 0)
+        if one.dimensionless:
+            factor *= one.to("dimensionless").magnitude ** power
+        elif len(one.dimensionality) == 1 and exponent:
+            # A month is a twelfth of a year, and a day one part in 365, as everywhere in this package.
+            base, scale = ("year", 1) if "year" in part or "month" in part else ("day", DAYS_PER_YEAR)
+            factor *= (one.to(f"{base} ** {exponent}").magnitude / scale**exponent) ** power
+            times += exponent * power
+        else:
+            others = True
+    wanted = 1 if unit == YEARS else -("year" in unit)
+    if times not in (0, wanted) or (others and unit == YEARS):
+        raise InputError(f"{name} = {expression} is in {carried}. Give it in {unit or 'plain numbers'}.")
+    return expression if factor == 1 else factor * expression
