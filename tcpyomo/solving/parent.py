@@ -12,7 +12,7 @@ from ..formulation.description import described_blocks
 from ..gdp.engines.choices import SolverChoices
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.delivery import deliver
-from ..gdp.methods.methods import search
+from ..gdp.methods.general import search_model
 from ..gdp.program.reader import Translation
 from . import remarks
 from .solution import Solution, sentences
@@ -48,7 +48,7 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
             translation.program.lower[index], translation.program.upper[index] = bounds
     translation.program.start[:] = translation.program.clip(translation.program.start)
     built = time.perf_counter()
-    found = deliver(search(translation.program, settings, convex), translation)
+    found = deliver(search_model(translation, settings, convex), translation)
     solution = replace(
         summarise(found, translation, settings.method, convex, (began, built)), model=model.name
     )

@@ -19,7 +19,7 @@ def summarise(
     notes = list(found.notes)
     if best.status == "time_limit":
         notes.append("The time limit ran out before the search ended. Raise time_limit.")
-    elif method in NEED_CONVEXITY and not convex:
+    elif method in NEED_CONVEXITY and not (convex or found.proved):
         notes.append(
             f"The method {method} has no guarantee on a model that is not known to be convex in this form."
         )

@@ -1,9 +1,13 @@
 """Calling a CasADi solver on arrays: in this process, or in one that can be stopped."""
 
+import contextlib
+import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +15,7 @@ from typing import Any
 import numpy as np
 
 Answer = tuple[dict[str, np.ndarray], dict[str, Any]]  # the solver's outputs, and its statistics
+_HANDOVER = 0.5  # seconds
 
 
 class Compiled:
@@ -35,23 +40,39 @@ class Compiled:
         return {name: array.copy() for name, array in self._outputs.items()}, self._buffer.stats()
 
     def call_apart(self, inputs: Mapping[str, Any], seconds: float, tee: bool) -> Answer | None:
-        """None if the time runs out. Raises RuntimeError if the solver crashes, as `call` does."""
+        """None if it gives no answer in time. Raises RuntimeError if the solver crashes, as `call` does."""
+        deadline = time.monotonic() + min(seconds, 1e6)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "solve.pickle"
             path.write_bytes(pickle.dumps((self.function, inputs)))
-            try:
-                command = [sys.executable, "-P", __file__, str(path)]
-                done = subprocess.run(command, capture_output=True, text=True, timeout=seconds)
-            except subprocess.TimeoutExpired:
-                return None
+            command, pipe = [sys.executable, "-P", __file__, str(path)], subprocess.PIPE
+            with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, errors="replace") as process:
+                try:
+                    output, errors = _wait(process, deadline)
+                finally:
+                    process.kill()
             if tee:
-                sys.stdout.write(done.stdout)
-            if done.returncode:
-                raise RuntimeError(done.stderr.strip() or "the solver's process died")
-            return pickle.loads(path.read_bytes())
+                sys.stdout.write(output)
+            if process.returncode and time.monotonic() < deadline:
+                raise RuntimeError(errors.strip() or "the solver's process died")
+            return None if process.returncode else pickle.loads(path.read_bytes())
+
+
+def _wait(process: "subprocess.Popen[str]", deadline: float) -> tuple[str, str]:
+    """At the deadline, interrupt the solver, which then hands over the best point that it has."""
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        return process.communicate(timeout=max(deadline - time.monotonic(), 0))
+    if os.name != "nt":
+        process.send_signal(signal.SIGINT)
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        return process.communicate(timeout=_HANDOVER)
+    process.kill()
+    return process.communicate()
 
 
 if __name__ == "__main__":
     exchange = Path(sys.argv[1])
     solver, given = pickle.loads(exchange.read_bytes())
     exchange.write_bytes(pickle.dumps(Compiled(solver).call(given)))
+    sys.stdout.flush()
+    os._exit(0)  # at once: tidying up a large solver takes time that the caller does not have

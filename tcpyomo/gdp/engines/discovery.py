@@ -15,10 +15,11 @@ from . import embedded
 from .choices import IPOPT_SOURCES
 
 ENVIRONMENT_VARIABLE = "TCPYOMO_IPOPT"
+LIBRARY_PATH = "DYLD_LIBRARY_PATH"  # on macOS, IDAES's programs find their libraries only through it
 HOW_TO_INSTALL = {
     "idaes": f"{install_command('idaes')}, then: idaes get-extensions",
     "path": "conda install -c conda-forge ipopt, or put an ipopt program on PATH",
-    "scip": install_command("global"),
+    "scip": "pip install pyscipopt",
     "gurobi": "pip install gurobipy",
     "cplex": "pip install cplex",
     "xpress": "pip install xpress",
@@ -37,20 +38,27 @@ class Ipopt(NamedTuple):
     executable: str | None  # None for the embedded one
 
 
-def _idaes_folder() -> Path:
+def idaes_programs() -> Path:
+    """Where `idaes get-extensions` puts Ipopt, Bonmin, Couenne and Cbc. It is not on PATH."""
     if "IDAES_DATA" in os.environ:
-        return Path(os.environ["IDAES_DATA"])
+        return Path(os.environ["IDAES_DATA"], "bin")
     if os.name == "nt":
-        return Path(os.environ.get("LOCALAPPDATA", "")) / "idaes"
-    return Path(os.path.expanduser("~/.idaes"))
+        return Path(os.environ.get("LOCALAPPDATA", ""), "idaes", "bin")
+    return Path(os.path.expanduser("~/.idaes/bin"))
 
 
 @cache
 def _version(executable: str) -> str | None:
     """What the program calls itself; None if it does not run, as when a shared library is missing."""
+    libraries = os.pathsep.join(filter(None, [os.environ.get(LIBRARY_PATH), os.path.dirname(executable)]))
     try:
         done = subprocess.run(
-            [executable, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=10, check=True
+            [executable, "--version"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=10,
+            check=True,
+            env=os.environ | {LIBRARY_PATH: libraries},
         )
     except (OSError, subprocess.SubprocessError):
         return None
@@ -61,7 +69,7 @@ def _version(executable: str) -> str | None:
 def locate_ipopt(source: str) -> Ipopt | None:
     if source == "embedded":
         return Ipopt(embedded.describe("ipopt"), None)
-    executable = shutil.which("ipopt", path=_idaes_folder() / "bin" if source == "idaes" else None)
+    executable = shutil.which("ipopt", path=idaes_programs() if source == "idaes" else None)
     version = executable and _version(executable)
     return Ipopt(f"{version} ({source}: {executable})", executable) if version else None
 
@@ -89,6 +97,10 @@ def survey() -> list[tuple[str, str | None, str]]:
     return [
         *[(f"Ipopt, {name}", found and found.label, HOW_TO_INSTALL.get(name, "")) for name, found in ipopts],
         ("Bonmin", embedded.describe("bonmin"), ""),
+        *[
+            (f"{name.title()}, idaes", shutil.which(name, path=idaes_programs()), HOW_TO_INSTALL[name])
+            for name in ("bonmin", "couenne")
+        ],
         ("HiGHS", describe_package("HiGHS", "highspy"), "pip install highspy"),
         ("SCIP", describe_package("SCIP", "pyscipopt"), HOW_TO_INSTALL["scip"]),
     ]

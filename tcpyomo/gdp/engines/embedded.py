@@ -4,19 +4,21 @@ import contextlib
 import io
 import math
 import re
-import signal
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import casadi
+import numpy as np
 
-from ...errors import InputError
 from ..program.graph import FUNCTIONS, Node, Term, reachable, replay
 from ..program.program import Program, Run
 from .calling import Answer, Compiled
+from .interrupting import in_time
+from .options import file_text, in_file, plain, refusal
 
 # Neither MUMPS nor Pyomo's capture of solver output is safe across threads.
 LOCK = threading.RLock()
@@ -29,13 +31,9 @@ _STATUS = {
     "Diverging_Iterates": "unbounded",
     "Maximum_CpuTime_Exceeded": "time_limit",
     "Maximum_WallTime_Exceeded": "time_limit",
-    "SUCCESS": "optimal",
-    "INFEASIBLE": "infeasible",
-    "CONTINUOUS_UNBOUNDED": "unbounded",
-    "LIMIT_EXCEEDED": "time_limit",
 }
-_MANY_INTEGERS = 20
-_bonmin_interrupted = threading.Event()
+_LARGE = 5000  # nodes, from which set-up takes long enough to count against the time limit
+Caller = Callable[[Compiled, Mapping[str, Any]], Answer | None]
 _KEPT = 128
 _compiled: dict[Any, Any] = {}  # set-up costs more than a solve, and does not depend on the coefficients
 
@@ -50,58 +48,71 @@ def describe(name: str) -> str:
     return f"{name.title()}{version} (embedded, CasADi {casadi.__version__})"
 
 
-def run(name: str, program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
-    """Solve with "ipopt" or "bonmin"."""
+def run(
+    name: str,
+    program: Program,
+    options: Mapping[str, Any],
+    seconds: float,
+    tee: bool = False,
+    multipliers: tuple[Any, Any] = (0.0, 0.0),
+    call: Caller = Compiled.call,
+) -> Run:
+    """Solve with "ipopt" or "bonmin". `multipliers` start those of the rows and the bounds."""
     if seconds <= 0:
         return Run("time_limit", message="Maximum_WallTime_Exceeded")
-    terms = program.terms()
+    deadline, terms = time.monotonic() + seconds, program.terms()
     nodes = reachable(terms)
     sums = [node for node in nodes if node.kind == "sum"]
-    # Bonmin looks at the clock only between nodes, which in a large model can take minutes.
-    large = name == "bonmin" and program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds)
-    quick_nodes = {"variable_selection": "most-fractional"} if large else {}
-    options = {**_own_options(name, seconds, tee), **quick_nodes, **options}
     # Bonmin prints whatever its log levels say, and CasADi sends that to Python's own streams.
     with LOCK, contextlib.ExitStack() as quiet:
         if not tee:
             quiet.enter_context(contextlib.redirect_stdout(io.StringIO()))
             quiet.enter_context(contextlib.redirect_stderr(io.StringIO()))
         try:
-            key = name, _structure(terms, nodes), program.integer.tobytes(), repr(options)
-            solver = _compiled.pop(key, None) or _compile(name, program, terms, sums, options)
-            inputs = _inputs(program, sums)
-            answer = (
-                solver.call(inputs) if name == "ipopt" else _call_bonmin(solver, inputs, large, seconds, tee)
-            )
+            solver = _solver_for(name, program, terms, nodes, options, deadline, tee)
+            answer = solver and call(solver, _inputs(program, sums, multipliers))
         except RuntimeError as error:
-            return _crash(name, error, options)
-        if name == "ipopt":
-            _compiled[key] = solver
-            if len(_compiled) > _KEPT:
-                del _compiled[next(iter(_compiled))]
-    return Run("time_limit", message="LIMIT_EXCEEDED") if answer is None else _as_run(name, *answer)
+            return _crash(name, error, options, call)
+    return _as_run(*answer) if answer else Run("time_limit", message="Maximum_WallTime_Exceeded")
 
 
-def _call_bonmin(
-    solver: Compiled, inputs: Mapping[str, Any], large: bool, seconds: float, tee: bool
-) -> Answer | None:
-    """Bonmin takes over Ctrl-C and keeps it, and once interrupted it never works again in that process."""
-    handler = signal.getsignal(signal.SIGINT)
-    can_restore = handler is not None and threading.current_thread() is threading.main_thread()
-    if large or _bonmin_interrupted.is_set() or not can_restore:
-        return solver.call_apart(inputs, min(1.2 * seconds + 2, 1e6), tee)
-    try:
-        answer = solver.call(inputs)
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if answer[1]["return_status"] == "USER_INTERRUPT":
-        _bonmin_interrupted.set()
-        raise KeyboardInterrupt
-    return answer
+def _solver_for(
+    name: str,
+    program: Program,
+    terms: list[Term],
+    nodes: list[Node],
+    options: Mapping[str, Any],
+    deadline: float,
+    tee: bool,
+) -> Compiled | None:
+    """A solver for problems of this shape, kept for the next one. None if the time runs out first."""
+    seconds = deadline - time.monotonic()
+    own = _own_options(name, seconds, tee)
+    # Ipopt reads its options file, and opens its output file, only as it is set up.
+    in_folder = file_text(options)
+    keep = name == "ipopt" and "output_file" not in options and "output_file" not in in_folder
+    key = keep and (_structure(terms, nodes), len(program.start), repr((own, options)), in_folder)
+    solver = _compiled.pop(key, None)
+    if solver is None:
+        problem = in_time(
+            seconds if len(nodes) > _LARGE else math.inf, lambda: _problem(program, terms, nodes)
+        )
+        if problem is None:
+            return None
+        settings = {"discrete": program.integer.tolist()} if name == "bonmin" else {}
+        chosen = {**_own_options(name, deadline - time.monotonic(), tee), **options}
+        solver = Compiled(_set_up(name, problem, chosen, settings))
+    if keep:
+        _compiled[key] = solver
+        if len(_compiled) > _KEPT:
+            del _compiled[next(iter(_compiled))]
+    return solver
 
 
-def _inputs(program: Program, sums: list[Node]) -> dict[str, Any]:
+def _inputs(program: Program, sums: list[Node], multipliers: tuple[Any, Any]) -> dict[str, Any]:
     return {
+        "lam_g0": multipliers[0],
+        "lam_x0": multipliers[1],
         "x0": program.start,
         "p": [number for node in sums for number in node.numbers],
         "lbx": program.lower,
@@ -111,22 +122,25 @@ def _inputs(program: Program, sums: list[Node]) -> dict[str, Any]:
     }
 
 
-def _as_run(name: str, found: Mapping[str, Any], stats: Mapping[str, Any]) -> Run:
-    ending, objective = stats["return_status"], float(found["f"][0])
-    point, on_rows, on_bounds = found["x"], found["lam_g"], found["lam_x"]
-    status = _STATUS.get(ending, "failed")
-    if name == "bonmin" and not (abs(objective) < 1e49 and status in ("optimal", "time_limit")):
-        return Run("failed" if status == "optimal" else status, message=ending)
-    return Run(status, point, objective, -math.inf, ending, on_rows, on_bounds, stats.get("iter_count", 0))
+def _as_run(found: Mapping[str, np.ndarray], stats: Mapping[str, Any]) -> Run:
+    ending = stats["return_status"]
+    return Run(
+        _STATUS.get(ending, "failed"),
+        found["x"],
+        float(found["f"][0]),
+        message=ending,
+        row_multipliers=found["lam_g"],
+        bound_multipliers=found["lam_x"],
+        iterations=stats.get("iter_count", 0),
+        stopped=ending == "Maximum_Iterations_Exceeded",
+    )
 
 
 def _own_options(name: str, seconds: float, tee: bool) -> dict[str, Any]:
     options: dict[str, Any] = {} if tee and name == "ipopt" else {"print_level": 0, "sb": "yes"}
     if math.isfinite(seconds):
-        # Two digits, so that a running clock does not make every set-up a new one.
-        options["max_wall_time"] = float(f"{seconds:.2g}")
-        if name == "bonmin":
-            options["time_limit"] = seconds
+        # In steps of 5%, so that a running clock does not make every set-up a new one.
+        options["max_wall_time"] = 1.05 ** math.ceil(math.log(max(seconds, 1e-12), 1.05))
     return options
 
 
@@ -136,28 +150,37 @@ def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
     return *shape, *[place[term] if isinstance(term, Node) else repr(term) for term in terms]
 
 
-def _compile(
-    name: str, program: Program, terms: list[Term], sums: list[Node], options: dict[str, Any]
-) -> Any:
+def _problem(program: Program, terms: list[Term], nodes: list[Node]) -> dict[str, Any]:
+    sums = [node for node in nodes if node.kind == "sum"]
     variables = casadi.SX.sym("x", len(program.start))
     numbers = casadi.SX.sym("p", sum(len(node.numbers) for node in sums))
     supply = iter(casadi.vertsplit(numbers))
     symbols = {node: [next(supply) for _ in node.numbers] for node in sums}
     objective, *bodies = replay(terms, casadi.vertsplit(variables), _FUNCTIONS, symbols.__getitem__)
-    problem = {
+    return {
         "x": variables,
         "p": numbers,
         "f": casadi.SX(objective),
         "g": casadi.SX(casadi.vertcat(*bodies)),
     }
-    settings = {name: options, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    if name == "bonmin":
-        settings["discrete"] = program.integer.tolist()
-    return Compiled(casadi.nlpsol(name, name, problem, settings))
 
 
-def _crash(name: str, error: RuntimeError, options: Mapping[str, Any]) -> Run:
-    reason = re.sub(r"^(RuntimeError: )?\S*:\d+: ", "", str(error).strip().splitlines()[-1])
-    if "option" in str(error).lower():
-        raise InputError(f"{name.title()} refused an option among {dict(options)}: {reason}") from None
-    return Run("failed", message=reason)
+def _set_up(name: str, problem: dict[str, Any], options: dict[str, Any], settings: dict[str, Any]) -> Any:
+    silent = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    return casadi.nlpsol(name, name, problem, {name: options, **silent, **settings})
+
+
+def _crash(name: str, error: RuntimeError, options: Mapping[str, Any], call: Caller) -> Run:
+    """CasADi seldom says which option is at fault, so each is tried alone on a problem that cannot fail."""
+    x = casadi.SX.sym("x")
+    suspects = {**options, **plain(in_file(file_text(options)))}
+    for option in suspects if re.search("option|type|cast|convert|is_", str(error), re.IGNORECASE) else ():
+        alone = {"print_level": 0, "sb": "yes", option: suspects[option], "option_file_name": ""}
+        try:
+            solver = Compiled(_set_up(name, {"x": x, "f": x * x}, alone, {}))
+            if name == "bonmin":  # it reads its options only as it solves
+                call(solver, {"lbx": -1.0, "ubx": 1.0})
+        except RuntimeError:
+            raise refusal(name.title(), option, suspects[option]) from None
+    lines = str(error).strip().splitlines() or [""]
+    return Run("failed", message=re.sub(r"^(RuntimeError: )?\S*:\d+: ", "", lines[-1]))

@@ -3,20 +3,24 @@
 import contextlib
 import io
 import math
+import shutil
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import SolverResults, TerminationCondition
 
 from ...errors import InputError, nearest, shown
 from ..program.program import Outcome, Program
 from ..program.writer import Copy
-from . import embedded
+from . import embedded, outside
 from .choices import IPOPT_SOURCES
-from .discovery import HOW_TO_INSTALL, find_ipopt
+from .discovery import HOW_TO_INSTALL, find_ipopt, idaes_programs
+from .interrupting import in_time
+from .options import plain
 from .plugin import EmbeddedBonmin, EmbeddedHighs, EmbeddedIpopt, EmbeddedSolver
 
 # For scaled problems. A small first barrier keeps Ipopt near its start, which multi-start relies on.
@@ -61,12 +65,19 @@ class Engine:
     options: dict[str, Any]
     tee: bool = False
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it is known to search only locally, so that its bounds and `infeasible` prove nothing."""
+        return any(name in self.label.lower().split()[0] for name in ("ipopt", "bonmin"))
+
     def solve(self, program: Program, seconds: float) -> Outcome:
         """Solve a program without disjunctions."""
         if isinstance(self.solver, EmbeddedSolver):
             return self.solver.run(program, {**self.solver.options, **self.options}, seconds, self.tee)
-        copy = Copy(program)
-        return outcome_of(copy, *self.solve_model(copy.model, seconds))
+        deadline = time.monotonic() + seconds
+        if (copy := in_time(seconds, lambda: Copy(program))) is None:
+            return Outcome("time_limit")
+        return outcome_of(copy, *self.solve_model(copy.model, deadline - time.monotonic()))
 
     def solve_model(self, model: Any, seconds: float) -> tuple[SolverResults, bool]:
         """The results, and whether a point was loaded. A solver that crashes gives a result too."""
@@ -74,18 +85,9 @@ class Engine:
         results.solver.termination_condition = TerminationCondition.maxTimeLimit
         if seconds <= 0:
             return results, False
-        options, limit = dict(self.options), {} if math.isinf(seconds) else {"timelimit": seconds}
-        if limit and getattr(self.solver, "name", "") == "ipopt":  # Pyomo would only kill the process
-            options.setdefault("max_cpu_time", seconds)
         try:
-            # Loaded by hand: Pyomo's HiGHS interfaces raise on an infeasible model, which is how LOA ends.
             with quietly(self.tee):
-                results = self.solver.solve(
-                    model, load_solutions=False, tee=self.tee, options=options, **limit
-                )
-                loaded = len(results.solution) > 0 and results.solver.status != SolverStatus.error
-                if loaded:
-                    model.solutions.load_from(results)
+                return outside.solve(self.solver, model, self.options, seconds, self.tee)
         except InputError:
             raise
         except Exception as error:  # any solver may be named, and each fails in its own way
@@ -93,7 +95,6 @@ class Engine:
                 results.solver.termination_condition = TerminationCondition.error
             results.solver.message = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
             return results, False
-        return results, loaded
 
 
 def outcome_of(copy: Copy, results: SolverResults, loaded: bool) -> Outcome:
@@ -119,13 +120,13 @@ def find_engine(role: str, choice: Any, options: Mapping[str, Any], tee: bool = 
         if choice is None:
             choice = EmbeddedHighs() if role == "mip_solver" else EmbeddedBonmin()
         solver = _named(role, choice) if isinstance(choice, str) else choice
-        if not hasattr(solver, "solve"):
+        if isinstance(solver, type) or not hasattr(solver, "solve"):
             raise InputError(
                 f"{role} = {shown(choice)} is not a solver. Give its name, as for SolverFactory."
             )
         label = _label(choice, solver)
     defaults = _DEFAULTS.get(str(getattr(solver, "name", choice)), {})
-    own = getattr(solver, "options", {})
+    own = plain({**outside.own_options(solver), **options})
     return Engine(label, solver, {**{k: v for k, v in defaults.items() if k not in own}, **options}, tee)
 
 
@@ -135,6 +136,8 @@ def _named(role: str, name: str) -> Any:
             solver = pyo.SolverFactory(name)
             if solver.available(exception_flag=False):
                 return solver
+            if program := shutil.which(name, path=idaes_programs()):
+                return pyo.SolverFactory(name, executable=program)
         except Exception:  # Pyomo's interfaces report a missing solver with assorted exceptions
             pass
     if command := HOW_TO_INSTALL.get(name.removeprefix("appsi_").partition("_")[0]):

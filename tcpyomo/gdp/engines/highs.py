@@ -4,7 +4,9 @@ Pyomo's own interface lets HiGHS print while the model is passed, and raises whe
 """
 
 import math
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -13,6 +15,7 @@ import numpy as np
 from ...errors import InputError
 from ..program.graph import is_linear, linear_form
 from ..program.program import Program, Run
+from .options import refusal
 
 _STATUS = {
     "kOptimal": "optimal",
@@ -20,33 +23,44 @@ _STATUS = {
     "kUnbounded": "unbounded",
     "kTimeLimit": "time_limit",
 }
+_LIMITS = ("kSolutionLimit", "kIterationLimit", "kObjectiveBound", "kObjectiveTarget")
 
 
 def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
     if seconds <= 0:
         return Run("time_limit")
-    solver = highspy.Highs()
-    for name, value in {"output_flag": tee, "time_limit": float(seconds), **options}.items():
+    program = replace(program, integer=program.integer & _is_open(program))
+    deadline, matrix = time.monotonic() + seconds, _matrix_form(program)
+    solver, seconds = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
+    console = {"log_to_console": options["log_to_console"]} if "log_to_console" in options else {}
+    for name, value in {**console, "output_flag": tee, "time_limit": float(seconds), **options}.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise InputError(f"HiGHS refused the option {name} = {value!r}. See HiGHS's list of options.")
-    if solver.passModel(_matrix_form(program)) == highspy.HighsStatus.kError:
+            raise refusal("HiGHS", name, value)
+    if solver.passModel(matrix) == highspy.HighsStatus.kError:
         return Run("failed", message="HiGHS refused the model's coefficients")
     solver.run()
     ending, info, solution = solver.getModelStatus().name, solver.getInfo(), solver.getSolution()
     found = Run(_STATUS.get(ending, "failed"), message=ending.removeprefix("k"))
+    found.stopped = ending in _LIMITS
     if ending == "kUnboundedOrInfeasible":
         solver.changeColsCost(len(program.start), np.arange(len(program.start)), np.zeros(len(program.start)))
         solver.run()
-        found.status = "unbounded" if solver.getModelStatus().name == "kOptimal" else "infeasible"
-    elif found.status in ("optimal", "time_limit") and info.primal_solution_status == 2:
-        found.point, found.objective = np.array(solution.col_value), info.objective_function_value
-        found.row_multipliers, found.bound_multipliers = (
-            -np.array(solution.row_dual),
-            -np.array(solution.col_dual),
-        )
-        solved = found.objective if found.status == "optimal" else -math.inf
-        found.bound = info.mip_dual_bound if program.integer.any() else solved
+        found.status = _STATUS.get(solver.getModelStatus().name, "failed").replace("optimal", "unbounded")
+    elif found.status in ("optimal", "time_limit") or found.stopped:
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            found.point, found.objective = np.array(solution.col_value), info.objective_function_value
+        if program.integer.any():
+            found.bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else -math.inf
+        elif found.status == "optimal":
+            found.bound = found.objective
+            found.row_multipliers = -np.array(solution.row_dual)
+            found.bound_multipliers = -np.array(solution.col_dual)
     return found
+
+
+def _is_open(program: Program) -> np.ndarray:
+    """An integer that its bounds fix to a whole value does not make a MILP."""
+    return (program.lower != program.upper) | (program.lower != program.lower.round())
 
 
 def _matrix_form(program: Program) -> Any:

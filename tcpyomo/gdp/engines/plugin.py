@@ -9,12 +9,16 @@
 (True, 2.0)
 """
 
+import contextlib
+import io
 import math
 import re
+import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -27,8 +31,10 @@ from ...errors import InputError, require_known, warn
 from ..program.graph import Node
 from ..program.program import Program, Run
 from ..program.reader import Translation
-from . import embedded, highs
+from ..program.scaling import rescale
+from . import bonmin, embedded, highs, suffixes
 from .discovery import describe_package
+from .options import plain
 
 _CONDITIONS = {
     "optimal": TerminationCondition.optimal,
@@ -38,20 +44,8 @@ _CONDITIONS = {
     "failed": TerminationCondition.internalSolverError,
 }
 _IPOPT = {"honor_original_bounds": "yes"}
-# With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
-_BONMIN = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
-# Bonmin gives up, or reports infeasibility, when Ipopt fails on one node.
-# Another path through the tree rarely fails too.
-_BONMIN_FALLBACKS: list[dict[str, Any]] = [
-    {},
-    {"bound_relax_factor": 1e-8, "integer_tolerance": 1e-7},
-    {"mu_strategy": "adaptive"},
-    {
-        "fixed_variable_treatment": "relax_bounds",
-        "bound_relax_factor": 1e-7,
-        "variable_selection": "most-fractional",
-    },
-]
+# Options of the Ipopt program rather than of Ipopt, which only concern its files.
+_OF_THE_PROGRAM = ("halt_on_ampl_error", "wantsol")
 # Keywords of Pyomo's file-based solvers that mean nothing in memory.
 _IGNORED = ("keepfiles", "symbolic_solver_labels", "report_timing", "suffixes", "warmstart", "solver_io")
 
@@ -97,6 +91,7 @@ class EmbeddedSolver(ABC):
         load_solutions: bool = True,
         timelimit: float | None = None,
         options: Mapping[str, Any] | None = None,
+        logfile: str | Path | None = None,
         **others: Any,
     ) -> SolverResults:
         began = time.perf_counter()
@@ -104,10 +99,14 @@ class EmbeddedSolver(ABC):
         chosen |= OptSolver._options_string_to_dict(others.pop("options_string", ""))
         seconds = others.pop("time_limit", timelimit)
         for name in others:
-            require_known(f"keyword of {self.name}", name, (*_IGNORED, "tee", "timelimit", "options"))
+            require_known(
+                f"keyword of {self.name}", name, (*_IGNORED, "tee", "timelimit", "options", "logfile")
+            )
         translation = Translation(model)
         self._refuse_discrete(translation)
-        run = self._run_live_rows(translation.program, chosen, math.inf if seconds is None else seconds, tee)
+        left = math.inf if seconds is None else seconds - (time.perf_counter() - began)
+        with self._logging(logfile, chosen, tee) as loud:
+            run = self._run_model(translation, chosen, left, loud)
         results = self._results(translation, run)
         results.solver.time = results.solver.wallclock_time = time.perf_counter() - began
         if load_solutions and results.solver.status == SolverStatus.error:
@@ -117,7 +116,26 @@ class EmbeddedSolver(ABC):
         return results
 
     @abstractmethod
-    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run: ...
+    def _run(
+        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
+    ) -> Run:
+        """`start` has first multipliers for the rows and the bounds."""
+
+    def _run_model(self, translation: Translation, options: dict[str, Any], seconds: float, tee: bool) -> Run:
+        return self.run(translation.program, options, seconds, tee)
+
+    @contextlib.contextmanager
+    def _logging(self, logfile: str | Path | None, options: dict[str, Any], tee: bool) -> Iterator[bool]:
+        """Send the solver's log to the file. Yields whether the solver is to print."""
+        if logfile is None:
+            yield tee
+            return
+        log = _Log(sys.stdout if tee else None)
+        with _opened(logfile) as file, embedded.LOCK, contextlib.redirect_stdout(log):
+            try:
+                yield True
+            finally:
+                file.write(log.getvalue())
 
     @property
     def label(self) -> str:
@@ -141,7 +159,10 @@ class EmbeddedSolver(ABC):
                     f"{variable.name} is an integer variable. Fix or relax it, or use tcpyomo.bonmin."
                 )
 
-    def _run_live_rows(self, program: Program, options: dict[str, Any], seconds: float, tee: bool) -> Run:
+    def run(
+        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any = None
+    ) -> Run:
+        """Solve a program without disjunctions."""
         # Rows without variables would count against Ipopt's degrees of freedom.
         live = np.array([isinstance(row.body, Node) for row in program.rows], dtype=bool)
         constant_rows_hold = all(
@@ -153,11 +174,14 @@ class EmbeddedSolver(ABC):
             return Run("infeasible", message="A bound, or a constraint without free variables, fails.")
         duals = np.zeros(len(live))
         if not len(program.start):
-            return Run("optimal", program.start, program.value(program.start), row_multipliers=duals)
+            value = program.value(program.start)
+            return Run("optimal", program.start, value, value, row_multipliers=duals)
         rows = [row for row, kept in zip(program.rows, live, strict=True) if kept]
-        run = self.run(replace(program, rows=rows), options, seconds, tee)
-        if run.point is not None:
-            duals[live] = run.row_multipliers
+        first = (start[0][live], start[1]) if start else (0.0, 0.0)
+        run = self._run(replace(program, rows=rows), options, seconds, tee, first)
+        if not len(run.bound_multipliers):
+            return run
+        duals[live] = run.row_multipliers
         return replace(run, row_multipliers=duals)
 
     def _results(self, translation: Translation, run: Run) -> SolverResults:
@@ -165,7 +189,7 @@ class EmbeddedSolver(ABC):
         solver, problem = results.solver, results.problem
         solver.name, solver.message, solver.iterations = self.name, run.message, run.iterations
         solver.termination_condition = _CONDITIONS[run.status]
-        if run.message == "Maximum_Iterations_Exceeded":
+        if run.stopped:
             solver.termination_condition = TerminationCondition.maxIterations
         solver.status = TerminationCondition.to_solver_status(solver.termination_condition)
         problem.name, problem.sense = (
@@ -174,47 +198,98 @@ class EmbeddedSolver(ABC):
         )
         problem.number_of_variables = len(translation.variables)
         problem.number_of_constraints = len(translation.program.rows)
-        ends = run.bound, run.objective if run.status == "optimal" else math.inf
+        ends = run.bound, run.objective if run.status == "optimal" or self.takes_integers else math.inf
         problem.lower_bound, problem.upper_bound = ends if translation.sense > 0 else (-ends[1], -ends[0])
         return results
 
 
 class EmbeddedIpopt(EmbeddedSolver):
-    """Ipopt for any smooth NLP. It fills the import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out`."""
+    """Ipopt for any smooth NLP.
+
+    It reads `ipopt.opt` and the export suffixes `scaling_factor`, `dual`, `ipopt_zL_in` and `ipopt_zU_in`,
+    and fills the import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out`.
+    """
 
     engine = "ipopt"
     takes_integers = False
 
-    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
-        return embedded.run(self.engine, program, {**_IPOPT, **options}, seconds, tee)
+    def _run(
+        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
+    ) -> Run:
+        chosen = {name: value for name, value in plain(options).items() if name not in _OF_THE_PROGRAM}
+        return embedded.run(self.engine, program, _IPOPT | chosen, seconds, tee, start)
+
+    def _run_model(self, translation: Translation, options: dict[str, Any], seconds: float, tee: bool) -> Run:
+        program, options = translation.program, plain(options)
+        on_rows, on_bounds = suffixes.given_multipliers(translation)
+        wanted = options.get("nlp_scaling_method", "user-scaling") == "user-scaling"
+        if not wanted or (scales := suffixes.given_scales(translation)) is None:
+            return self.run(program, options, seconds, tee, (on_rows, on_bounds))
+        # CasADi cannot pass scaling factors on, so Ipopt gets the scaled problem.
+        scaled = rescale(program, program.start, scales)
+        rows, bounds = scales.objective / scales.rows, scales.objective / scales.variables
+        options["nlp_scaling_method"] = "none"
+        run = self.run(scaled.program, options, seconds, tee, (on_rows / rows, on_bounds / bounds))
+        if run.point is None:
+            return run
+        run.point, run.objective = program.clip(scaled.point(run.point)), scaled.objective(run.objective)
+        return replace(
+            run, row_multipliers=run.row_multipliers * rows, bound_multipliers=run.bound_multipliers * bounds
+        )
 
 
 class EmbeddedBonmin(EmbeddedSolver):
-    """Bonmin for smooth MINLPs. Its optimum is global only if the problem is convex."""
+    """Bonmin for smooth MINLPs. Its optimum is global only if the problem is convex. It has no duals."""
 
     engine = "bonmin"
 
-    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
-        deadline = time.monotonic() + seconds
-        for fallback in _BONMIN_FALLBACKS:
-            chosen = {**_IPOPT, **_BONMIN, **options, **fallback}
-            run = embedded.run(self.engine, program, chosen, deadline - time.monotonic(), tee)
-            if run.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
-                break
-        return run
+    def _run(
+        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
+    ) -> Run:
+        return bonmin.run(program, _IPOPT | plain(options), seconds, tee)
 
 
 class EmbeddedHighs(EmbeddedSolver):
-    """HiGHS for linear models. Unlike Pyomo's own, it returns from an infeasible one, as GDPopt needs."""
+    """HiGHS for linear models. Unlike Pyomo's own, it returns from an infeasible one, as GDPopt needs.
+
+    It fills the import suffixes `dual` and `rc` if no variable is an open integer.
+    """
 
     engine = "highs"
 
-    def run(self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool) -> Run:
+    def _run(
+        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
+    ) -> Run:
         return highs.run(program, options, seconds, tee)
+
+    @contextlib.contextmanager
+    def _logging(self, logfile: str | Path | None, options: dict[str, Any], tee: bool) -> Iterator[bool]:
+        if logfile is not None:  # HiGHS prints past Python, and appends to its file
+            _opened(logfile).close()
+            options |= {"output_flag": True, "log_to_console": tee, "log_file": str(logfile)}
+        yield tee
 
     @property
     def label(self) -> str:
         return str(describe_package("HiGHS", "highspy"))
+
+
+class _Log(io.StringIO):
+    def __init__(self, echo: Any) -> None:
+        super().__init__()
+        self.echo = echo
+
+    def write(self, text: str) -> int:
+        if self.echo:
+            self.echo.write(text)
+        return super().write(text)
+
+
+def _opened(logfile: str | Path) -> Any:
+    try:
+        return open(logfile, "w", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"logfile = {str(logfile)!r} cannot be written: {error.strerror}.") from None
 
 
 def _deliver(translation: Translation, run: Run, results: SolverResults, load: bool) -> None:
@@ -222,28 +297,22 @@ def _deliver(translation: Translation, run: Run, results: SolverResults, load: b
     assert run.point is not None
     if not np.all(np.isfinite(run.point)) or results.solver.status == SolverStatus.error:
         return
-    # Pyomo's duals are the objective's rate of change with a bound. CasADi's are the opposite, for a minimum.
-    sign, on_bounds = -translation.sense, np.nan_to_num(run.bound_multipliers)
-    sources = [row.source for row in translation.program.rows]
-    suffixes = {
-        "dual": (sources, sign * np.nan_to_num(run.row_multipliers)),
-        "ipopt_zL_out": (translation.variables, sign * np.minimum(on_bounds, 0)),
-        "ipopt_zU_out": (translation.variables, sign * np.maximum(on_bounds, 0)),
-    }
+    multipliers = suffixes.found_multipliers(translation, run)
     if load:
         translation.load(run.point)
-        for name, (components, values) in suffixes.items():
+        for name, entries in multipliers.items():
             suffix = translation.model.component(name)
             if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
                 suffix.clear()
-                suffix.update(zip(components, values.tolist(), strict=True))
+                suffix.update(entries)
         return
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if run.status == "optimal" else SolutionStatus.other
-    for name, (components, values) in {"Value": (translation.variables, run.point), **suffixes}.items():
-        entries = solution.constraint if name == "dual" else solution.variable
-        for component, value in zip(components, values.tolist(), strict=True):
+    values = list(zip(translation.variables, run.point.tolist(), strict=True))
+    for name, pairs in {"Value": values, **multipliers}.items():
+        table = solution.constraint if name == "dual" else solution.variable
+        for component, value in pairs:
             symbol = symbols.getSymbol(component, lambda each: each.name)
-            entries.setdefault(symbol, {})["Dual" if name == "dual" else name] = value
+            table.setdefault(symbol, {})["Dual" if name == "dual" else name] = value
     results.solution.insert(solution)
     results._smap = symbols

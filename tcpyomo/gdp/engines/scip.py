@@ -4,7 +4,9 @@ Pyomo's own interface captures SCIP's log through a pipe, which can hang once th
 """
 
 import math
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,8 +15,9 @@ import pyscipopt
 from pyscipopt.scip import buildGenExprObj
 
 from ...errors import InputError
-from ..program.graph import Term, is_linear, reachable, replay
+from ..program.graph import linear_form, reachable, replay
 from ..program.program import Outcome, Program
+from .interrupting import in_time
 
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")} | {
     "abs": abs,
@@ -23,6 +26,9 @@ _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "
     "sinh": lambda x: (pyscipopt.exp(x) - pyscipopt.exp(-x)) / 2,
     "cosh": lambda x: (pyscipopt.exp(x) + pyscipopt.exp(-x)) / 2,
     "tanh": lambda x: 1 - 2 / (pyscipopt.exp(2 * x) + 1),
+    "asinh": lambda x: pyscipopt.log(x + (x**2 + 1) ** 0.5),
+    "acosh": lambda x: pyscipopt.log(x + (x**2 - 1) ** 0.5),
+    "atanh": lambda x: (pyscipopt.log(1 + x) - pyscipopt.log(1 - x)) / 2,
 }
 _SETTINGS = {
     # Otherwise SCIP asks its LP solver for tolerances that it lacks, and that one complains on stderr.
@@ -46,12 +52,17 @@ def run(
     program: Program, gap: float, enough: float, options: Mapping[str, Any], seconds: float, tee: bool
 ) -> Outcome:
     """Solve to an absolute `gap`, or until the bound shows that no point is below `enough`."""
-    if seconds <= 0:
-        return Outcome("time_limit")
-    model = pyscipopt.Model()
+    for node in reachable(program.terms()):
+        if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
+            lacking = "varying power of a base that may be 0 or less" if node.kind == "raised" else node.kind
+            return Outcome("failed", message=f"SCIP has no {lacking}")
+    deadline, model = time.monotonic() + seconds, pyscipopt.Model()
     model.hideOutput(not tee)
-    variables = _state(model, program)
-    settings = {"limits/absgap": gap, "limits/time": min(seconds, 1e20)}
+    large = len(program.rows) > 100
+    variables = in_time(seconds if large or seconds <= 0 else math.inf, lambda: _state(model, program))
+    if variables is None:
+        return Outcome("time_limit")
+    settings = {"limits/absgap": gap, "limits/time": min(max(deadline - time.monotonic(), 0.0), 1e20)}
     if math.isfinite(enough):
         settings["limits/dual"] = enough
     for name, value in {**_SETTINGS, **settings, **options}.items():
@@ -67,35 +78,45 @@ def run(
         return Outcome("failed", message=str(error))
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
+    if model.getStatus() == "inforunbd" and program.objective != 0:
+        found = run(replace(program, objective=0.0), gap, math.inf, options, deadline - time.monotonic(), tee)
+        return Outcome(found.status.replace("optimal", "unbounded"), message=found.message)
     bound = model.getDualbound()
     outcome = Outcome(_STATUS.get(model.getStatus(), "failed"), message=model.getStatus())
     outcome.bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
     if model.getNSols():
-        outcome.point = np.array([model.getVal(variable) for variable in variables[: len(program.start)]])
+        outcome.point = np.array([model.getVal(variable) for variable in variables])
     return outcome
 
 
 def _state(model: Any, program: Program) -> list[Any]:
-    for node in reachable(program.terms()):
-        if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
-            raise InputError(f"SCIP has no function {node.kind}. Use another method or global_solver.")
     columns = zip(program.lower.tolist(), program.upper.tolist(), program.integer, strict=True)
-    variables = [model.addVar(lb=low, ub=high, vtype="I" if whole else "C") for low, high, whole in columns]
+    variables = [
+        model.addVar(lb=low, ub=high, vtype="C" if not whole else "B" if (low, high) == (0, 1) else "I")
+        for low, high, whole in columns
+    ]
     # As general expressions, powers of sums stay as they are and are not multiplied out.
-    general = [buildGenExprObj(variable) for variable in variables]
+    forms = [linear_form(term) for term in program.terms()]
+    curved = list({node: None for _, parts in forms for _, node in parts if node.kind != "variable"})
+    general = dict(zip(curved, replay(curved, [*map(buildGenExprObj, variables)], _FUNCTIONS), strict=True))
 
-    def stated(term: Term) -> Any:
-        return replay([term], variables if is_linear(term) else general, _FUNCTIONS)[0] + pyscipopt.Expr()
+    def stated(constant: float, parts: Any) -> Any:
+        straight = pyscipopt.quicksum(w * variables[n.numbers[0]] for w, n in parts if n not in general)
+        return sum((w * general[n] for w, n in parts if n in general), straight + constant)
 
-    level = model.addVar(lb=None)
-    model.setObjective(level)
-    model.addCons(stated(program.objective) - level <= 0)
-    for row in program.rows:
+    # SCIP's objective is linear, so the rest of ours is held below a variable.
+    constant, parts = forms[0]
+    objective = stated(constant, [(weight, node) for weight, node in parts if node not in general])
+    if rest := [(weight, node) for weight, node in parts if node in general]:
+        objective += (level := model.addVar(lb=None))
+        model.addCons(stated(0.0, rest) - level <= 0)
+    model.setObjective(objective)
+    for row, form in zip(program.rows, forms[1:], strict=True):
         if row.low == row.high:
-            model.addCons(stated(row.body) == row.low)
+            model.addCons(stated(*form) == row.low)
             continue
         if math.isfinite(row.low):
-            model.addCons(stated(row.body) >= row.low)
+            model.addCons(stated(*form) >= row.low)
         if math.isfinite(row.high):
-            model.addCons(stated(row.body) <= row.high)
+            model.addCons(stated(*form) <= row.high)
     return variables

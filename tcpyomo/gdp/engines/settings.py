@@ -1,8 +1,10 @@
 """The choice of method and solvers for a solve, and the clock that limits it."""
 
+import contextlib
+import copy
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -10,7 +12,6 @@ from typing import Any
 from ...errors import InputError, require_known, shown
 from ...units import lone_number
 from .choices import METHODS, ROLES
-from .discovery import HOW_TO_INSTALL, describe_package
 from .engines import Engine, find_engine
 
 _ROLES_OF = {"enumerate": ROLES[:1], "loa": ROLES[:2], "global": (ROLES[0], ROLES[3])}
@@ -52,8 +53,6 @@ class Settings:
         for role in _ROLES_OF.get(self.method, (ROLES[0], ROLES[2])):
             if role != "global_solver" or not self.uses_scip:
                 self.engine(role)
-            elif not describe_package("SCIP", "pyscipopt"):
-                raise InputError(f"method = 'global' needs SCIP. Install it: {HOW_TO_INSTALL['scip']}")
 
     @cached_property
     def uses_scip(self) -> bool:
@@ -66,6 +65,23 @@ class Settings:
 
     def start_clock(self) -> None:
         self._deadline = time.monotonic() + self.time_limit
+
+    @contextlib.contextmanager
+    def sooner(self, share: float, seconds: float = math.inf, unless: bool = False) -> Iterator[None]:
+        """Allow a step only a share of the time that is left, and at most so many seconds."""
+        deadline = self._deadline
+        if not unless:
+            self._deadline = min(deadline, time.monotonic() + min(share * self.seconds_left, seconds))
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
+    def with_method(self, method: str) -> "Settings":
+        """The same solvers and the same clock."""
+        other = copy.copy(self)
+        other.method = method
+        return other
 
     @property
     def seconds_left(self) -> float:

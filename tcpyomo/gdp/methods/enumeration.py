@@ -15,7 +15,8 @@ _TOUCHING = 1e-4  # Ipopt stops about this far from a boundary on which the slop
 
 def enumerate_all(program: Program, assignments: list[Assignment], settings: Settings, starts: int) -> Search:
     tried = [(each, solve_continuous(program.under(each), settings, starts)) for each in assignments]
-    return conclude(program, tried, f"enumerate: {settings.engine('nlp_solver').label}")
+    found = conclude(program, tried, f"enumerate: {settings.engine('nlp_solver').label}")
+    return replace(found, proved=all(outcome.bound == math.inf for _, outcome in tried))
 
 
 def conclude(program: Program, tried: list[tuple[Assignment, Outcome]], solver: str) -> Search:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engines.engines import Engine
+from ..engines.interrupting import in_time
 from ..engines.settings import Settings
 from ..program.graph import is_linear
 from ..program.presolve import presolve
@@ -15,6 +15,7 @@ from ..program.taylor import can_enclose, enclose, excluded
 from .starts import choose_starts
 
 _RESCALINGS = 5
+_LARGE = 200  # variables, from which the steps around a solve take long enough to need stopping
 # Ipopt stops like this when it cannot move within the precision of a float.
 _CONVERGED_TOO = "Search_Direction_Becomes_Too_Small"
 _URGENCY = ["unbounded", "time_limit", "optimal", "failed", "infeasible"]
@@ -23,8 +24,19 @@ _URGENCY = ["unbounded", "time_limit", "optimal", "failed", "infeasible"]
 def solve_continuous(program: Program, settings: Settings, starts: int, grace: float = 0.0) -> Outcome:
     """The best point from up to `starts` sampled starts and the given one.
 
-    `grace` is the least time allowed, in seconds, for checking a point after the clock has run out.
+    `grace` is the seconds allowed past the time limit, for checking a last point. The status `infeasible`
+    is proved only if the bound is infinite.
     """
+    if settings.seconds_left + grace <= 0:
+        return Outcome("time_limit")
+    if len(program.start) < _LARGE:
+        return _solve(program, settings, starts, grace)
+    # A little late, so that Ipopt can stop by itself and keep its point.
+    seconds = settings.seconds_left + grace + 0.2
+    return in_time(seconds, lambda: _solve(program, settings, starts, grace)) or Outcome("time_limit")
+
+
+def _solve(program: Program, settings: Settings, starts: int, grace: float) -> Outcome:
     reduced = presolve(program)
     if reduced is None or _is_empty(reduced.program):
         return Outcome("infeasible", bound=math.inf)
@@ -34,7 +46,7 @@ def solve_continuous(program: Program, settings: Settings, starts: int, grace: f
     elif math.isfinite(value := small.value(small.start)):
         best = Outcome("optimal", small.start, value, value)
     else:
-        best = Outcome("infeasible")
+        best = Outcome("infeasible", bound=math.inf)
     return best if best.point is None else replace(best, point=program.clip(reduced.restore(best.point)))
 
 
@@ -48,7 +60,7 @@ def _is_empty(program: Program) -> bool:
 
 def _solve_from_starts(program: Program, settings: Settings, count: int, grace: float) -> Outcome:
     def descend(problem: Program, start: np.ndarray) -> Outcome:
-        return _descend(problem, start, settings.engine("nlp_solver"), max(settings.seconds_left, grace))
+        return _descend(problem, start, settings, grace)
 
     starts = choose_starts(program, count)
     best = _best([descend(program, start) for start in starts])
@@ -64,7 +76,10 @@ def _solve_from_starts(program: Program, settings: Settings, count: int, grace: 
     nearest = descend(elastic, elastic.start)
     if nearest.status != "optimal" or nearest.point is None:
         return best
-    return Outcome("infeasible") if nearest.objective > FEASIBLE else descend(program, nearest.point[:-1])
+    if nearest.objective <= FEASIBLE:
+        return descend(program, nearest.point[:-1])
+    linear = all(is_linear(row.body) for row in program.rows)  # a local least violation is then the least
+    return Outcome("infeasible", bound=math.inf if linear else -math.inf)
 
 
 def _elastic(program: Program, start: np.ndarray) -> Program:
@@ -103,12 +118,14 @@ def _best(outcomes: list[Outcome]) -> Outcome:
     )
 
 
-def _descend(program: Program, start: np.ndarray, engine: Engine, seconds: float) -> Outcome:
+def _descend(program: Program, start: np.ndarray, settings: Settings, grace: float) -> Outcome:
     """Solve, and solve again while the answer lies far from the point at which the problem was scaled."""
+    if settings.seconds_left + grace <= 0:
+        return Outcome("time_limit")
     point, scales = start, measure(program, start)
     for _ in range(_RESCALINGS):
         scaled = rescale(program, point, scales)
-        found = engine.solve(scaled.program, seconds)
+        found = settings.engine("nlp_solver").solve(_with_room(scaled.program), settings.seconds_left + grace)
         status = "optimal" if found.message == _CONVERGED_TOO else found.status
         if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
             return Outcome("failed" if status == "optimal" else status, message=found.message)
@@ -126,6 +143,19 @@ def _descend(program: Program, start: np.ndarray, engine: Engine, seconds: float
         return Outcome(status, message=found.message)
     point, value = _snap(program, point, value, scales)
     return Outcome("failed" if status == "infeasible" else status, point, value, message=found.message)
+
+
+def _with_room(program: Program) -> Program:
+    """Ipopt refuses more equalities than variables, and ignores the objective if they are as many.
+
+    Some may be redundant, so each is then widened by far less than the tolerance.
+    """
+    if sum(row.low == row.high for row in program.rows) < len(program.start):
+        return program
+    room = FEASIBLE / 100
+    return program.with_rows(
+        lambda row: Row(row.low - room, row.body, row.high + room) if row.low == row.high else row
+    )
 
 
 def _snap(program: Program, point: np.ndarray, value: float, scales: Scales) -> tuple[np.ndarray, float]:

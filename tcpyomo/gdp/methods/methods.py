@@ -1,29 +1,71 @@
 """The GDP methods. Each ends on a point that was checked against the model, whatever a solver claimed."""
 
+import math
 from dataclasses import replace
 
 from ..engines.settings import Settings
 from ..program.program import Outcome, Program, Search
+from ..program.scaling import measure
 from .combinations import combinations
 from .enumeration import enumerate_all
-from .proof import search_globally
-from .transformations import solve_loa, solve_transformed
+from .loa import solve_loa
+from .proof import search_globally, search_whole
+from .transformations import solve_transformed
 from .verification import differs, verified
 from .walking import nearest_assignment, walk, walkable, without
 
 STARTS = 4  # sampled starts in each regime of a problem that may not be convex
+_LOCAL_SHARE = 0.5  # of the time, for the local search that starts a proof
+_RELAXED_SHARE = 0.9  # of the time, for a relaxation that branches, which leaves some to walk from it
 
 
 def search(program: Program, settings: Settings, convex: bool = False) -> Search:
     """Run the chosen method. `convex` promises that a local optimum within a disjunct is its best point."""
-    if settings.method == "enumerate":
-        return search_locally(program, settings, 1 if convex else STARTS)
     if settings.method == "global":
-        return search_globally(program, search_locally(program, settings, STARTS), settings)
-    if settings.method == "loa":
+        with settings.sooner(_LOCAL_SHARE):
+            local = search_locally(program, settings, STARTS)
+        return local if local.proved else search_globally(program, local, settings)
+    if settings.method == "enumerate":
+        found = search_locally(program, settings, 1 if convex else STARTS)
+        found.proved |= convex and found.best.status == "infeasible" and combinations(program) is not None
+    elif settings.method == "loa" and program.disjunctions:
         label = f"loa: GDPopt with {settings.engine('mip_solver').label}"
-        return verified(program, solve_loa(program, settings, convex), label, settings)
-    return _search_minlp(program, settings.method, settings)
+        found = verified(program, solve_loa(program, settings, convex), label, settings)
+    else:
+        found = _search_minlp(program, settings.method, settings)
+    return settled(program, found, settings)
+
+
+def settled(program: Program, found: Search, settings: Settings) -> Search:
+    """Prove or refute a search's unproved `infeasible`, or else withdraw it."""
+    if found.best.status != "infeasible" or found.proved:
+        return found
+    # The other methods' solvers are often wrong in this, and the default is the quickest way to show it.
+    second = found if settings.method == "enumerate" else search_locally(program, settings, 1)
+    if second.best.point is None and not second.proved:
+        second = _settle_globally(program, settings)
+    if second.best.point is not None and settings.method != "enumerate":
+        note = f"The solver ({found.solver}) called the model infeasible, which it is not."
+        return replace(second, notes=[*second.notes, note], complete=False, claimed=math.inf)
+    if second.best.point is None and not second.proved:
+        note = "No feasible point was found, but none was ruled out."
+        return replace(second, notes=[note, *second.notes], complete=False)
+    return second
+
+
+def _settle_globally(program: Program, settings: Settings) -> Search:
+    """Any point of the relaxation is far easier to find or rule out than the best point of the whole."""
+    relaxation = replace(without(program, walkable(program)), objective=0.0)
+    with settings.sooner(0.5):
+        first = search_whole(relaxation, measure(relaxation, relaxation.start), Outcome("failed"), settings)
+    if first.best.status == "infeasible":
+        return first
+    local = Search(Outcome("failed"), "")
+    if (point := first.best.point) is not None and program.is_a_choice(
+        choice := nearest_assignment(program, point)
+    ):
+        local = walk(program, choice, point, settings)
+    return search_globally(program, local, settings)
 
 
 def search_locally(program: Program, settings: Settings, starts: int) -> Search:
@@ -34,7 +76,11 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
     if not pieces:
         return _search_minlp(program, "bigm", settings)
     relaxation = without(program, pieces)
-    relaxed, branched = search_locally(relaxation, settings, starts), combinations(relaxation) is None
+    branched = combinations(relaxation) is None
+    with settings.sooner(_RELAXED_SHARE, unless=not branched):
+        relaxed = search_locally(relaxation, settings, starts)
+    if relaxed.proved and relaxed.best.status == "infeasible":
+        return relaxed
     found = _walk_from(program, relaxed, settings)
     if relaxed.best.status == "time_limit" or (
         relaxed.best.status == "infeasible" and found.best.point is None
@@ -70,6 +116,5 @@ def _better(first: Search, second: Search) -> Search:
 
 
 def _search_minlp(program: Program, method: str, settings: Settings) -> Search:
-    engine = settings.engine("minlp_solver")
-    claim = solve_transformed(program, method, engine, settings)
-    return verified(program, claim, f"{method}: {engine.label}", settings)
+    claim = solve_transformed(program, method, settings)
+    return verified(program, claim, f"{method}: {settings.engine('minlp_solver').label}", settings)

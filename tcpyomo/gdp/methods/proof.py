@@ -1,85 +1,90 @@
-"""The method `global`: a global solver proves the best local point optimal, or finds a better one."""
+"""Proofs for nonlinear programs: a global solver shows a point to be the best, or finds a better one."""
 
 import math
 from dataclasses import replace
 from functools import partial
 
+from ...errors import InputError
 from ..engines.settings import Settings
 from ..program.presolve import Reduced, presolve
 from ..program.program import Assignment, Outcome, Program, Search
-from ..program.reader import Translation
-from ..program.scaling import measure, rescale
+from ..program.scaling import Scales, measure, rescale
 from ..program.taylor import can_enclose
-from ..program.writer import Copy
 from .boxes import bound_by_boxes
+from .branching import Tree
 from .combinations import combinations
-from .transformations import scaled_at_start, solve_transformed, transform, unscaled
-from .verification import TOLERANCE, differs, variation, verified
+from .transformations import exact_form, unscaled
+from .verification import ACCEPTED, TOLERANCE, judged, polish, variation, within
 
 _GAP = TOLERANCE / 2
-_SEVERITY = ["infeasible", "optimal", "failed", "unbounded", "time_limit"]
+_SEVERITY = ["infeasible", "optimal", "failed", "time_limit", "unbounded"]
 
 
 def search_globally(program: Program, local: Search, settings: Settings) -> Search:
+    """Improve on a local search, and bound it: choice by choice if they are few, else on the whole."""
     if local.best.point is not None:
         program = replace(program, start=local.best.point)
-    if settings.uses_scip:
-        from ..engines import scip
-
-        label, claim = scip.describe(), _ask_scip(program, local, settings)
+    if settings.uses_scip and (assignments := combinations(program)) is not None:
+        found = judged(program, _by_regime(program, assignments, local, settings), _label(settings))
     else:
+        found = search_whole(program, measure(program, program.start), local.best, settings)
+    if settings.method == "global" and found.best.message.startswith("SCIP has no"):
+        raise InputError(f"{found.best.message}. Use another method or global_solver.")
+    if found.best.status == "failed" and found.best.point is not None and local.best.status == "optimal":
+        found.best.status, found.complete = "optimal", local.complete  # as far as the local search can tell
+    return replace(found, tried=local.tried)
+
+
+def search_whole(program: Program, scales: Scales, best: Outcome, settings: Settings) -> Search:
+    """Give the global solver the big-M form, in these scales. `best` is a point to beat, if it has one."""
+    scaled = rescale(program, program.start, scales)
+    if (form := exact_form(scaled.program, settings)) is None:
+        return judged(program, replace(best, status="time_limit", bound=-math.inf), _label(settings))
+    size = 1e-3 * scales.objective if best.point is None else _size(program, best)
+    gap = _GAP * size / scales.objective
+
+    def solve(flat: Program, to_beat: float) -> Outcome:
+        if settings.uses_scip:
+            return _scip(flat, gap, to_beat - gap, settings, {"limits/gap": _GAP * (not scaled.offset)})
         engine = settings.engine("global_solver")
-        label, claim = engine.label, solve_transformed(program, "bigm", engine, settings)
-    found = replace(local, best=replace(local.best), notes=[], complete=True)
-    if claim.objective < local.best.objective:
-        checked = verified(program, replace(claim, status="optimal"), label, settings)
-        if checked.best.objective < local.best.objective:
-            found = replace(checked, tried=local.tried + checked.tried, notes=[], complete=True)
-    found.solver = f"global: {label} and {settings.engine('nlp_solver').label}"
-    found.claimed = math.nan
-    _judge(program, found, claim)
-    return found
+        outcome = engine.solve(flat, settings.seconds_left)
+        if engine.is_local:
+            return replace(outcome, status=outcome.status.replace("infeasible", "failed"), bound=-math.inf)
+        return outcome
+
+    tree = Tree(program, scaled, form, solve, partial(polish, program, settings=settings))
+    return judged(program, tree.search(best, settings), _label(settings), form.assumed)
 
 
-def _judge(program: Program, found: Search, claim: Outcome) -> None:
-    """Set the status from the gap that is really there, not from the solver's word."""
-    best = found.best
-    if best.point is None:
-        best.status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
-        found.proved = best.status == "infeasible"
-    elif math.isfinite(claim.bound) and not differs(
-        best.objective, claim.bound, variation(program, best.point)
+def _label(settings: Settings) -> str:
+    from ..engines import scip  # slow to import, and most solves never need it
+
+    prover = scip.describe() if settings.uses_scip else settings.engine("global_solver").label
+    return f"global: {prover} and {settings.engine('nlp_solver').label}"
+
+
+def _size(program: Program, best: Outcome) -> float:
+    return 1.0 if best.point is None else max(abs(best.objective), variation(program, best.point))
+
+
+def _by_regime(program: Program, assignments: list[Assignment], local: Search, settings: Settings) -> Outcome:
+    """There is then no big M, and each problem keeps only its few true variables."""
+    best, claims = local.best, [Outcome("infeasible", bound=math.inf)]
+    gap = _GAP * _size(program, best)
+    for assignment in assignments:
+        if settings.seconds_left <= 0:
+            claims.append(Outcome("time_limit"))
+        elif reduced := _reduced(program, assignment, local):
+            claims.append(claim := _bound_regime(reduced, best.objective, gap, settings))
+            if claim.point is not None and claim.objective < best.objective:
+                best = min(best, polish(program, claim.point, settings), key=lambda each: each.objective)
+    worst = max(claims, key=lambda claim: _SEVERITY.index(claim.status))
+    bound = min(math.inf if claim.status == "infeasible" else claim.bound for claim in claims)
+    if bound >= best.objective or within(
+        program, best, bound, ACCEPTED if worst.status == "optimal" else TOLERANCE
     ):
-        best.status, best.bound, found.proved = "optimal", min(claim.bound, best.objective), True
-    elif claim.bound > best.objective:
-        found.notes.append("The global solver's bound excludes a feasible point, so it proves nothing.")
-        found.complete, best.bound = False, -math.inf
-    else:
-        best.bound = claim.bound
-        if claim.status == "time_limit":
-            best.status = "time_limit"
-        else:
-            found.notes.append(f"The global solver ended ({claim.message}) without closing the gap.")
-    if best.status == "failed":
-        found.notes.append(f"The global solver found no usable point ({claim.message}).")
-
-
-def _ask_scip(program: Program, local: Search, settings: Settings) -> Outcome:
-    best = local.best
-    size = 1.0 if best.point is None else max(abs(best.objective), variation(program, best.point))
-    gap = _GAP * size
-    assignments = combinations(program)
-    if assignments is None:
-        return _run_on_big_m(program, gap, best.objective - gap, settings)
-    # Regime by regime there is no big M, and each problem keeps only its few true variables.
-    outcomes, incumbent = [], best.objective
-    for reduced in filter(None, (_reduced(program, each, local) for each in assignments)):
-        outcomes.append(_bound_regime(reduced, incumbent, gap, settings))
-        incumbent = min(incumbent, outcomes[-1].objective)
-    claim = min(outcomes, key=lambda outcome: outcome.objective, default=Outcome("infeasible"))
-    worst = max(outcomes, key=lambda outcome: _SEVERITY.index(outcome.status), default=claim)
-    bound = min([incumbent, *[outcome.bound for outcome in outcomes]])
-    return replace(claim, status=worst.status, message=worst.message, bound=bound)
+        return replace(best, status="infeasible" if best.point is None else "optimal", bound=bound)
+    return replace(best, status=worst.status.replace("optimal", "failed"), bound=bound, message=worst.message)
 
 
 def _reduced(program: Program, assignment: Assignment, local: Search) -> Reduced | None:
@@ -91,40 +96,29 @@ def _reduced(program: Program, assignment: Assignment, local: Search) -> Reduced
 
 def _bound_regime(reduced: Reduced, incumbent: float, gap: float, settings: Settings) -> Outcome:
     if can_enclose(reduced.program):
-        return bound_by_boxes(
-            reduced, incumbent, gap, partial(_scip, settings=settings, brief=True), settings
-        )
+        # SCIP can lose a Ctrl-C that comes as it finishes, so a brief run leaves the signal to Python.
+        brief = partial(_scip, settings=settings, options={"misc/catchctrlc": False})
+        return bound_by_boxes(reduced, incumbent, gap, brief, settings)
     outcome = _run(reduced.program, gap, incumbent - gap, settings)
     return outcome if outcome.point is None else replace(outcome, point=reduced.restore(outcome.point))
-
-
-def _run_on_big_m(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
-    scaled = scaled_at_start(program)
-    copy = Copy(scaled.program)
-    transform(copy.model, "bigm")
-    flat, unit = Translation(copy.model), scaled.scales.objective
-    outcome = _run(flat.program, gap / unit, (enough - scaled.offset) / unit, settings)
-    if outcome.point is not None:
-        flat.load(outcome.point)
-        outcome.point = copy.point()
-    return unscaled(program, scaled, outcome)
 
 
 def _run(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
     start = program.start
     if not len(start):
-        return Outcome("optimal", start, program.value(start), program.value(start))
+        value = program.value(start)
+        return Outcome("optimal", start, value, value) if math.isfinite(value) else Outcome("infeasible")
     scales = measure(program, start)
     scales.objective = unit = gap * 1e5  # the gap is then ten times SCIP's feasibility tolerance
     scaled = rescale(program, start, scales)
-    return unscaled(
-        program, scaled, _scip(scaled.program, gap / unit, (enough - scaled.offset) / unit, settings)
-    )
+    found = _scip(scaled.program, gap / unit, (enough - scaled.offset) / unit, settings, {})
+    return unscaled(program, scaled, found)
 
 
-def _scip(program: Program, gap: float, enough: float, settings: Settings, brief: bool = False) -> Outcome:
-    from ..engines import scip  # an extra
+def _scip(
+    program: Program, gap: float, enough: float, settings: Settings, options: dict[str, float]
+) -> Outcome:
+    from ..engines import scip
 
-    # SCIP can lose a Ctrl-C that comes as it finishes, so a brief run leaves the signal to Python.
-    options = {"misc/catchctrlc": not brief, **settings.options.get("global_solver", {})}
-    return scip.run(program, gap, enough, options, settings.seconds_left, settings.tee)
+    chosen = {**options, **settings.options.get("global_solver", {})}
+    return scip.run(program, gap, enough, chosen, settings.seconds_left, settings.tee)

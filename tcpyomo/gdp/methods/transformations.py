@@ -1,25 +1,82 @@
-"""Pyomo's own GDP routes: the big-M and hull transformations, and GDPopt's outer approximation."""
+"""A program without its disjunctions, by Pyomo's big-M and hull transformations."""
 
-import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
 from pyomo.common.collections import DefaultComponentMap
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.contrib.gdpopt.nlp_initialization import restore_vars_to_original_values
-from pyomo.opt import SolverResults, TerminationCondition
 
 from ...errors import InputError
-from ..engines.engines import Engine, outcome_of, quietly
+from ..engines.engines import quietly
+from ..engines.interrupting import in_time
 from ..engines.settings import Settings
+from ..program.big_m import with_big_m, with_safe_domains
+from ..program.components import EVERYWHERE
 from ..program.program import Outcome, Program
-from ..program.reader import EVERYWHERE
+from ..program.reader import Translation
 from ..program.scaling import Scaled, measure, rescale
 from ..program.writer import Copy
+from .combinations import combinations
+
+# The largest M, over a row's coefficients. Beyond the first a solver's tolerances begin to tell, and
+# branching is safer while the choices are few. Beyond the second its bounds cannot be trusted.
+_LARGEST_M = 1e5, 1e8
+
+
+@dataclass
+class Form:
+    program: Program  # its first variables are the original's
+    has_gaps: bool = False  # it leaves out rows that have no M, and so is only a relaxation
+    assumed: bool = False  # it relies on an M that was given, and that the bounds do not vouch for
+
+
+def exact_form(program: Program, settings: Settings, given: str | None = None) -> Form | None:
+    """A big-M form that keeps every point; None if the time runs out. See `with_big_m` for `given`."""
+
+    def build() -> Form:
+        few = combinations(program) is not None
+        prepared = with_big_m(program, given or ("never" if few else "last"), _LARGEST_M[not few])
+        return Form(_flat(prepared.program, "bigm"), bool(prepared.omitted), prepared.assumed)
+
+    return in_time(settings.seconds_left, build) if program.disjunctions else Form(program)
+
+
+def named_form(program: Program, method: str, settings: Settings) -> Form | None:
+    """The whole "bigm" or "hull" form; None if the time runs out."""
+
+    def build() -> Form:
+        if method == "hull":
+            return Form(_flat(bounded(program), method))
+        prepared = with_big_m(program, "first")
+        if prepared.omitted:
+            raise _needs_bounds(method)
+        return Form(_flat(prepared.program, method), assumed=prepared.assumed)
+
+    return in_time(settings.seconds_left, build) if program.disjunctions else Form(program)
+
+
+def bounded(program: Program) -> Program:
+    """The program with safe domains, and with the bounds that its rows imply where it has none."""
+    safe, box = with_safe_domains(program)
+    lower, upper = safe.lower.copy(), safe.upper.copy()
+    for index in range(len(program.start)):
+        lower[index] = box[index][0] if math.isinf(lower[index]) else lower[index]
+        upper[index] = box[index][1] if math.isinf(upper[index]) else upper[index]
+    return replace(safe, lower=lower, upper=upper, start=np.clip(safe.start, lower, upper))
+
+
+def _flat(program: Program, method: str) -> Program:
+    copy = Copy(program)
+    transform(copy.model, method)
+    flat, count = (
+        Translation(copy.model, first=copy.variables, graph=program.graph).program,
+        len(program.start),
+    )
+    flat.lower[:count], flat.upper[:count] = program.lower, program.upper
+    return flat
 
 
 def transform(model: Any, method: str) -> None:
@@ -39,11 +96,17 @@ def transform(model: Any, method: str) -> None:
         with quietly():
             pyo.TransformationFactory(f"gdp.{method}").apply_to(model, **options)
     except gdp.GDP_Error as error:
-        if "bound" not in str(error):
-            raise InputError(f"gdp.{method} cannot transform this model: {error}") from None
-        raise InputError(
-            f"gdp.{method} needs finite bounds on each variable in a disjunct. Add them, or a BigM suffix."
-        ) from None
+        if "bound" in str(error):
+            raise _needs_bounds(method) from None
+        reason = "it has an inclusive disjunction. Use another method." if "XOR" in str(error) else error
+        raise InputError(f"gdp.{method} cannot transform this model: {reason}") from None
+
+
+def _needs_bounds(method: str) -> InputError:
+    other = "a BigM suffix" if method == "bigm" else "use the default method"
+    return InputError(
+        f"gdp.{method} needs finite bounds on each variable in a disjunct. Add them, or {other}."
+    )
 
 
 def _is_nonlinear(disjunct: Any) -> bool:
@@ -56,83 +119,21 @@ def scaled_at_start(program: Program) -> Scaled:
 
 
 def unscaled(program: Program, scaled: Scaled, outcome: Outcome) -> Outcome:
-    outcome = replace(outcome, bound=scaled.objective(outcome.bound))
+    """The outcome of the scaled program, or of a form of it, in the program's own terms."""
+    status, bound = outcome.status, scaled.objective(outcome.bound)
     if outcome.point is None or not np.all(np.isfinite(outcome.point)):
-        return replace(
-            outcome, status="failed" if outcome.status == "optimal" else outcome.status, point=None
-        )
-    point = program.clip(scaled.point(outcome.point))
-    return replace(outcome, point=point, objective=program.value(point))
+        status = "failed" if status == "optimal" and math.isinf(bound) else status
+        return Outcome(status, bound=bound, message=outcome.message)
+    point = program.clip(scaled.point(outcome.point[: len(program.start)]))
+    value = program.value(point)
+    return Outcome(status, point, -math.inf if math.isnan(value) else value, bound, outcome.message)
 
 
-def solve_transformed(program: Program, method: str, engine: Engine, settings: Settings) -> Outcome:
-    """What a MINLP solver returns for the big-M or hull form, not yet checked."""
-    scaled = scaled_at_start(program)
-    copy = Copy(scaled.program)
-    transform(copy.model, method)
-    outcome = outcome_of(copy, *engine.solve_model(copy.model, settings.seconds_left))
-    return unscaled(program, scaled, outcome)
-
-
-@pyo.SolverFactory.register("tcpyomo.relay", doc="Internal: hands GDPopt's subproblems to tcpyomo's solvers")
-class _Relay:
-    """GDPopt takes solvers by name only. This one calls the function that comes with each solve."""
-
-    def __init__(self, **_: Any) -> None:
-        pass
-
-    def available(self, exception_flag: bool = True) -> bool:
-        return True
-
-    def solve(self, model: Any, relay: Any, **_: Any) -> SolverResults:
-        return relay(model)
-
-
-def solve_loa(program: Program, settings: Settings, convex: bool) -> Outcome:
-    """What GDPopt's logic-based outer approximation returns, not yet checked."""
-    scaled = scaled_at_start(program)
-    copy, mishaps = Copy(scaled.program), []
-
-    def solver_for(prefix: str) -> dict[str, Any]:
-        def relay(model: Any) -> SolverResults:
-            role = "minlp_solver" if prefix == "local_minlp_solver" else prefix
-            results, _ = settings.engine(role).solve_model(model, settings.seconds_left)
-            condition = str(results.solver.termination_condition)
-            if condition == "infeasibleOrUnbounded":  # the master before its first cut; GDPopt can bound that
-                results.solver.termination_condition = TerminationCondition.unbounded
-            elif condition not in ("optimal", "locallyOptimal", "infeasible", "unbounded"):
-                mishaps.append(condition)
-            return results
-
-        return {prefix: "tcpyomo.relay", f"{prefix}_args": {"relay": relay}}
-
-    options: dict[str, Any] = {"bound_tolerance": 1e-7, "logger": logging.Logger("loa", logging.CRITICAL)}
-    for prefix in ("mip_solver", "nlp_solver", "minlp_solver", "local_minlp_solver"):
-        options |= solver_for(prefix)
-    # GDPopt would start each NLP at the master's point, a far corner until the cuts are many.
-    options["subproblem_initialization_method"] = restore_vars_to_original_values
-    if convex:
-        options["max_slack"] = (
-            0  # slack on the cuts is a heuristic for nonconvex models, and spoils the bound
-        )
-    if math.isfinite(settings.seconds_left):
-        options["time_limit"] = max(math.ceil(settings.seconds_left), 1)
-    if settings.tee:
-        options |= {"tee": True, "logger": logging.getLogger("pyomo.contrib.gdpopt")}
-    try:
-        with quietly(settings.tee):
-            results = pyo.SolverFactory("gdpopt.loa").solve(copy.model, **options)
-        outcome = outcome_of(copy, results, math.isfinite(results.problem.upper_bound))
-        if outcome.message == "feasible":  # GDPopt's usual ending on a model that it cannot see to be convex
-            outcome.status = "optimal"
-    except InputError:
-        raise
-    except InfeasibleConstraintException:
-        outcome = Outcome("infeasible")
-    except Exception as error:  # GDPopt raises on any ending of a subproblem that it has no rule for
-        outcome = Outcome("failed", message=f"GDPopt stopped: {' '.join(str(error).split())[:200]}")
-    if mishaps and settings.seconds_left <= 0:
-        outcome.status = "time_limit"
-    elif mishaps and outcome.status == "infeasible":
-        outcome.status, outcome.message = "failed", f"a subproblem ended with {mishaps[0]}"
-    return unscaled(program, scaled, outcome)
+def solve_transformed(program: Program, method: str, settings: Settings) -> Outcome:
+    """What the MINLP solver returns for the big-M or hull form, not yet checked."""
+    scaled = in_time(settings.seconds_left, lambda: scaled_at_start(program))
+    if scaled is None or (form := named_form(scaled.program, method, settings)) is None:
+        return Outcome("time_limit")
+    return unscaled(
+        program, scaled, settings.engine("minlp_solver").solve(form.program, settings.seconds_left)
+    )

@@ -8,12 +8,13 @@ import numpy as np
 from ..engines.settings import Settings
 from ..program.program import Outcome, Program, Search
 from ..program.scaling import is_feasible, measure
-from .combinations import combinations
-from .enumeration import enumerate_all
-from .walking import nearest_assignment, walk
+from .local import solve_continuous
+from .walking import walk
 
 TOLERANCE = 1e-6  # the relative difference at which two objective values disagree
-_GRACE = 1.0
+# A solver's finished proof is accepted up to this gap. Its bound is for rows that it holds to 1e-6 only.
+ACCEPTED = 1e-4
+GRACE = 0.3  # seconds past the time limit in which a last point may be checked
 
 
 def differs(first: float, second: float, scale: float = 0.0) -> bool:
@@ -21,27 +22,61 @@ def differs(first: float, second: float, scale: float = 0.0) -> bool:
     return not abs(first - second) <= TOLERANCE * max(min(abs(first), abs(second)), scale)
 
 
+def variation(program: Program, point: np.ndarray) -> float:
+    return measure(replace(program, rows=[], disjunctions=[]), point).objective
+
+
+def within(program: Program, best: Outcome, value: float, tolerance: float) -> bool:
+    """Whether a value is close to that of a point."""
+    if best.point is None or not math.isfinite(gap := abs(best.objective - value)):
+        return False
+    return gap <= tolerance * abs(best.objective) or gap <= tolerance * variation(program, best.point)
+
+
+def as_it_stands(program: Program, point: np.ndarray) -> Outcome:
+    """The point with its integers rounded, if that is feasible. Nothing says that it is optimal."""
+    assignment, whole = program.assignment(point), np.where(program.integer, point.round(), point)
+    value = program.value(whole)
+    if (
+        program.is_a_choice(assignment)
+        and math.isfinite(value)
+        and is_feasible(program.under(assignment), whole)
+    ):
+        return Outcome("failed", whole, value)
+    return Outcome("failed")
+
+
+def _keeping(program: Program, polished: Outcome, point: np.ndarray) -> Outcome:
+    """The polished point, unless the first was feasible and truly better."""
+    first = as_it_stands(program, point)
+    if first.objective < polished.objective and not within(program, polished, first.objective, TOLERANCE):
+        return first
+    return polished
+
+
+def polish(program: Program, point: np.ndarray, settings: Settings) -> Outcome:
+    """A solver's point, solved again to full precision with its discrete choices fixed."""
+    if not program.is_a_choice(assignment := program.assignment(point)):
+        return Outcome("failed")
+    fixed = replace(program.under(assignment), start=point)
+    return _keeping(program, solve_continuous(fixed, settings, 1, GRACE), point)
+
+
 def verified(program: Program, claim: Outcome, solver: str, settings: Settings) -> Search:
-    """Solve again from the claimed point with its discrete choices fixed, and report what holds."""
-    if claim.status == "infeasible" and (found := _counterexample(program, settings)):
-        found.notes.append(f"The solver ({solver}) called the model infeasible, which it is not.")
-        return replace(found, complete=False, claimed=math.inf)
+    """Polish a local solver's point, walk on from it, and report what holds. Its bound proves nothing."""
     if claim.point is None or not program.is_a_choice(assignment := program.assignment(claim.point)):
         status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
         notes = [f"The solver returned no usable point ({claim.message})."] if status == "failed" else []
         return Search(Outcome(status), solver, notes=notes, complete=status == "infeasible")
-    found = walk(program, assignment, claim.point, settings, _GRACE)
+    found = walk(program, assignment, claim.point, settings, GRACE)
     found.solver, found.claimed = f"{solver} and {found.solver}", claim.objective
     best = found.best
-    if best.point is None:
-        best.status = "failed"
-        if is_feasible(program.under(assignment), claim.point) and math.isfinite(claim.objective):
-            best.point, best.objective = claim.point, claim.objective
-        else:
-            found.notes.append("The solver's point breaks a constraint, and could not be repaired.")
-    elif claim.status == "optimal" and differs(
-        best.objective, claim.objective, variation(program, best.point)
-    ):
+    if (kept := _keeping(program, best, claim.point)) is not best:
+        best = found.best = replace(kept, status=claim.status)
+    elif best.point is None:
+        best.status, found.complete = "time_limit" if best.status == "time_limit" else "failed", False
+        found.notes.append("The solver's point breaks a constraint, and could not be repaired.")
+    elif claim.status == "optimal" and not within(program, best, claim.objective, TOLERANCE):
         error = abs(claim.objective - best.objective) / max(abs(best.objective), 1e-300)
         found.notes.append(
             f"The point that the solver called optimal was off by {error:.1e}, and was corrected."
@@ -53,15 +88,22 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
     return found
 
 
-def _counterexample(program: Program, settings: Settings) -> Search | None:
-    if (assignments := combinations(program)) is not None:
-        found = enumerate_all(program, assignments, settings, 1)
-    elif program.is_a_choice(start := nearest_assignment(program, program.start)):
-        found = walk(program, start, program.start, settings)
-    else:
-        return None
-    return None if found.best.point is None else found
-
-
-def variation(program: Program, point: np.ndarray) -> float:
-    return measure(program, point).objective
+def judged(program: Program, outcome: Outcome, solver: str, assumed: bool = False) -> Search:
+    """The search for an exact solver's outcome, whose `optimal` and `infeasible` are proofs."""
+    best = replace(outcome, bound=min(outcome.bound, outcome.objective))
+    found = Search(best, solver, proved=best.status in ("optimal", "infeasible"))
+    if outcome.bound > best.objective and not within(program, best, outcome.bound, ACCEPTED):
+        found.notes.append("The solver's bound excludes a feasible point, so it proves nothing.")
+        best.status, best.bound, found.proved = "failed", -math.inf, False
+    elif best.status == "unbounded":
+        found.notes.append("The model is unbounded. Add the bound or constraint that it lacks.")
+        found.best = Outcome("failed", message="unbounded")
+    elif best.status == "failed":
+        ending = "found no usable point" if best.point is None else "stopped without closing the gap"
+        found.notes.append(f"The solver {ending} ({best.message}).")
+    if assumed and best.bound > -math.inf:
+        found.notes.append(
+            "Where variables lack bounds, the model's BigM values are taken to be large enough."
+        )
+    found.complete = found.proved or best.status == "time_limit"
+    return found

@@ -51,6 +51,10 @@ def is_linear(term: Term) -> bool:
     return all(node.kind == "variable" for _, node in linear_form(term)[1])
 
 
+def is_natural(exponent: float) -> bool:
+    return exponent >= 0 and exponent == int(exponent)
+
+
 class Graph:
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
@@ -187,6 +191,7 @@ def replay(
     values: Any,
     functions: Mapping[str, Callable[[Any], Any]] = FUNCTIONS,
     coefficients: Callable[[Node], Sequence[Any]] = lambda node: node.numbers,
+    finish: Callable[[Node, Any], Any] | None = None,
 ) -> list[Any]:
     """Compute the terms from the variables' values, which may be of any type that does arithmetic."""
     done: dict[Any, Any] = {}
@@ -206,5 +211,5 @@ def replay(
             value = done[node.parts[0]] ** done[node.parts[1]]
         else:
             value = functions[node.kind](done[node.parts[0]])
-        done[node] = value
+        done[node] = finish(node, value) if finish else value
     return [done.get(term, term) for term in terms]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .graph import Node, Term, add, linear_form, reachable, variables_of
+from .graph import Node, Term, add, is_natural, linear_form, reachable, variables_of
 from .program import Program, Row, evaluate
 
 _ROUNDING = 1e-11
@@ -163,7 +163,7 @@ class _State:
     def _guarded(self) -> set[int]:
         """Variables whose bounds may be what keeps a logarithm or a power defined."""
         nodes = reachable([self.objective, *[row.body for row in self.rows]])
-        risky = [n for n in nodes if n.kind == "log" or (n.kind == "power" and not _is_natural(n.numbers[0]))]
+        risky = [n for n in nodes if n.kind == "log" or (n.kind == "power" and not is_natural(n.numbers[0]))]
         return variables_of(node.parts[0] for node in risky if node.parts[0].kind == "variable")
 
     def result(self) -> Reduced:
@@ -180,7 +180,3 @@ class _State:
         integer = np.zeros(len(kept), dtype=bool)
         program = Program(self.graph, objective, rows, integer=integer, disjunctions=[], **columns)
         return Reduced(program, rest[len(rows) :])
-
-
-def _is_natural(exponent: float) -> bool:
-    return exponent >= 0 and exponent == int(exponent)

@@ -156,11 +156,15 @@ class Outcome:
 
 @dataclass
 class Run(Outcome):
-    """An outcome with multipliers in CasADi's signs. `message` is the solver's own word for how it ended."""
+    """An outcome with multipliers, if it has true ones, in CasADi's signs.
+
+    `message` is the solver's own word for how it ended.
+    """
 
     row_multipliers: np.ndarray = field(default_factory=lambda: np.empty(0))
     bound_multipliers: np.ndarray = field(default_factory=lambda: np.empty(0))
     iterations: int = 0
+    stopped: bool = False  # it failed only by reaching a limit on iterations, nodes or solutions
 
 
 @dataclass
@@ -172,5 +176,5 @@ class Search:
     tried: list[tuple[Assignment, Outcome]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     complete: bool = True  # no subproblem that could matter failed or was left out
-    proved: bool = False  # a global solver closed the gap
+    proved: bool = False  # the gap is closed, or the program is shown to be infeasible
     claimed: float = math.nan  # the objective at the point that a GDP or MINLP solver itself returned

@@ -28,13 +28,16 @@ class Translation:
     The variables in `first` get the first indices. Logical constraints add binaries of their own.
     """
 
-    def __init__(self, model: Any, ports: Sequence[Any] = (), first: Sequence[Any] = ()) -> None:
+    def __init__(
+        self, model: Any, ports: Sequence[Any] = (), first: Sequence[Any] = (), graph: Graph | None = None
+    ) -> None:
         self._ports = {id(port): -1 - place for place, port in enumerate(ports)}
         self._definitions: dict[int, Term] = {}
         self.model = model
         self.variables: list[Any] = []
         self.logic = Logic()
-        self._graph = Graph()
+        self.hinted = False  # whether it has blocks that describe themselves
+        self._graph = graph or Graph()
         self._terms: dict[int, Term] = {}  # by the id of a Pyomo variable or named expression
         self._declared: list[Any] = []  # every active disjunct
         self._taken: set[int] = set()  # the ids of those that are in a disjunction
@@ -68,17 +71,26 @@ class Translation:
                 disjunctions += more_disjunctions
             elif each.ctype is gdp.Disjunction:
                 disjunctions.append(self._disjunction(each, proposition))
-            elif not any(each is row for row in _hints(each).redundant):
-                rows.append(self._row(each, each if proposition is None else proposition))
+            elif any(each is row for row in _hints(each).redundant):
+                self.hinted = True
+            else:
+                rows.append(
+                    self._row(each, each if proposition is None else proposition, block is not self.model)
+                )
         return rows, disjunctions
 
-    def _row(self, constraint: Any, source: Any) -> Row:
+    def _row(self, constraint: Any, source: Any, optional: bool) -> Row:
         try:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"Cannot translate {source.name}: {error}") from None
         low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
-        return Row(low, self._read(body, source), high, source, _big_m(constraint))
+        term = self._read(body, source, optional)
+        if not isinstance(term, Node) and math.isnan(term):
+            return Row(
+                1.0, 0.0, math.inf, source
+            )  # undefined at the fixed values, so its disjunct cannot hold
+        return Row(low, term, high, source, _big_m(constraint))
 
     def _disjunction(self, disjunction: Any, proposition: Any) -> Disjunction:
         require_sound(disjunction, self._taken)
@@ -89,6 +101,7 @@ class Translation:
             rows, inner = self._contents(disjunct, proposition) if disjunct.active else ([], [])
             name = disjunct.name if proposition is None else proposition.name
             disjuncts.append(Disjunct(name, index, rows, inner))
+        self.hinted |= _hints(disjunction) is not _NO_HINTS
         piecewise = any(disjunction is other for other in _hints(disjunction).piecewise)
         return Disjunction(disjuncts, disjunction.xor, piecewise)
 
@@ -124,12 +137,12 @@ class Translation:
             self.variables.append(variable)
         return node
 
-    def _read(self, expression: Any, owner: Any) -> Term:
+    def _read(self, expression: Any, owner: Any, optional: bool = False) -> Term:
         try:
             term = self._walk(expression)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"Cannot translate {owner.name}: {error}") from None
-        if not isinstance(term, Node) and math.isnan(term):
+        if not (optional or isinstance(term, Node)) and math.isnan(term):
             raise InputError(
                 f"{owner.name} is undefined at the values of its parameters and fixed variables."
             )

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .graph import linear_form
+from .graph import Term, linear_form
 from .program import Disjunction, Program, Row, evaluate
 
 FEASIBLE = 1e-7  # the largest scaled violation that counts as none
 _STEP = 0.1
+_SMALL = 1e-2
 _MAX_PROBES = 100  # beyond this many variables, several move in one probe
 
 
@@ -48,6 +49,21 @@ def measure(program: Program, point: np.ndarray) -> Scales:
     return Scales(sizes, float(weakest) or 1.0, np.where(largest[1:] > 0, largest[1:] / _STEP, 1.0))
 
 
+def conditioning(program: Program) -> Scales:
+    """Scales of 1, except for what is so small that a solver's absolute tolerances would swallow it."""
+    sizes = np.where(program.integer | (program.size > _SMALL), 1.0, program.size)
+    by_index = sizes.tolist()
+
+    def scale(term: Term) -> float:
+        weights = [
+            abs(weight) * (by_index[node.numbers[0]] if node.kind == "variable" else 1.0)
+            for weight, node in linear_form(term)[1]
+        ]
+        return largest if (largest := max(weights, default=1.0)) < _SMALL else 1.0
+
+    return Scales(sizes, scale(program.objective), np.array([scale(row.body) for row in program.all_rows()]))
+
+
 def violations(rows: list[Row], points: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """By how much each row is broken: a vector for one point, or a line for each column of points."""
     values = evaluate([row.body for row in rows], points).T
@@ -56,11 +72,13 @@ def violations(rows: list[Row], points: np.ndarray, scales: np.ndarray) -> np.nd
         return np.nan_to_num(np.maximum(np.maximum(low - values, values - high), 0) / scales, nan=np.inf)
 
 
-def is_feasible(program: Program, point: np.ndarray, scales: Scales | None = None) -> bool:
+def is_feasible(
+    program: Program, point: np.ndarray, scales: Scales | None = None, tolerance: float = FEASIBLE
+) -> bool:
     """Whether a point within the bounds meets the rows of a program without disjunctions."""
     if not program.rows:
         return True
-    return bool(violations(program.rows, point, (scales or measure(program, point)).rows).max() <= FEASIBLE)
+    return bool(violations(program.rows, point, (scales or measure(program, point)).rows).max() <= tolerance)
 
 
 @dataclass
@@ -79,13 +97,16 @@ class Scaled:
 def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
     """The same problem in scaled units, starting from the point."""
     graph, sizes, rows = program.graph, scales.variables, program.all_rows()
-    changes = {index: graph.sum([(size, graph.variable(index))]) for index, size in enumerate(sizes.tolist())}
+    changes = {
+        i: graph.sum([(size, graph.variable(i))]) for i, size in enumerate(sizes.tolist()) if size != 1
+    }
     objective, *bodies = graph.substitute(program.terms(), changes)
 
     new = {}
     for row, body, size in zip(rows, bodies, scales.rows.tolist(), strict=True):
         big_m = row.big_m and tuple(None if side is None else side / size for side in row.big_m)
-        new[id(row)] = Row(row.low / size, graph.sum([(1 / size, body)]), row.high / size, None, big_m)
+        body = body if size == 1 else graph.sum([(1 / size, body)])
+        new[id(row)] = Row(row.low / size, body, row.high / size, None, big_m)
 
     def scaled_disjunction(disjunction: Disjunction) -> Disjunction:
         disjuncts = [

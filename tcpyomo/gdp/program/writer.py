@@ -1,13 +1,15 @@
 """A `Program` as a fresh Pyomo model, for Pyomo's transformations and for the solvers that it knows."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
 
-from .graph import FUNCTIONS, replay
+from .graph import FUNCTIONS, Node, is_linear, reachable, replay
 from .program import Disjunction, Program, Row
 
 _FUNCTIONS = {name: abs if name == "abs" else getattr(pyo, name) for name in FUNCTIONS}
@@ -24,15 +26,31 @@ class Copy:
         self._disjuncts: dict[int, Any] = {}
         self._add_disjunctions(model, program.disjunctions)
         self.variables = [self._variable(index) for index in range(len(program.start))]
-        model.objective = pyo.Objective(expr=replay([program.objective], self.variables, _FUNCTIONS)[0])
-        self._add_rows(model, program.rows)
+        objective, *bodies = self._expressions()
+        model.objective = pyo.Objective(expr=objective)
+        supply = iter(bodies)
+        self._add_rows(model, program.rows, supply)
         for disjunct in program.all_disjuncts():
-            self._add_rows(self._disjuncts[disjunct.indicator], disjunct.rows)
+            self._add_rows(self._disjuncts[disjunct.indicator], disjunct.rows, supply)
 
     def point(self) -> np.ndarray:
         """The values now in the model. A variable that the solver never saw keeps its start."""
         values = np.array([variable.value for variable in self.variables], dtype=float)
         return np.where(np.isnan(values), self.program.start, values)
+
+    def _expressions(self) -> list[Any]:
+        """The program's terms. Pyomo writes a part out at each use unless it is a named Expression."""
+        terms = self.program.terms()
+        uses = Counter(part for node in reachable(terms) for part in node.parts)
+        shared = self.model.shared = pyo.Expression(pyo.NonNegativeIntegers)
+
+        def name(node: Node, value: Any) -> Any:
+            if uses[node] < 2 or is_linear(node):
+                return value
+            shared[node.order] = value
+            return shared[node.order]
+
+        return replay(terms, self.variables, _FUNCTIONS, finish=name)
 
     def _add_disjunctions(self, block: Any, disjunctions: list[Disjunction]) -> None:
         for disjunction in disjunctions:
@@ -59,15 +77,16 @@ class Copy:
             variable.fix(low)
         return variable
 
-    def _add_rows(self, block: Any, rows: list[Row]) -> None:
+    def _add_rows(self, block: Any, rows: list[Row], bodies: Iterator[Any]) -> None:
         block.rows = pyo.ConstraintList()
         if any(row.big_m for row in rows):
             block.BigM = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-        bodies = replay([row.body for row in rows], self.variables, _FUNCTIONS)
-        for row, body in zip(rows, bodies, strict=True):
+        for row, body in zip(rows, bodies, strict=False):
             if isinstance(body, float):
-                if not row.low <= body <= row.high:
+                if not row.low - 1e-8 <= body <= row.high + 1e-8:
                     block.rows.add(pyo.Constraint.Infeasible)
+                continue
+            if math.isinf(row.low) and math.isinf(row.high):
                 continue
             low, high = (None if math.isinf(bound) else bound for bound in (row.low, row.high))
             added = block.rows.add(body == low if row.low == row.high else (low, body, high))

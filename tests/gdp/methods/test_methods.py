@@ -170,8 +170,8 @@ def test_solvers_named_for_each_role():
 
 
 def test_a_missing_solver_gets_its_install_command(monkeypatch):
+    monkeypatch.setenv("PATH", "")
     with pytest.raises(tc.InputError, match="Did you mean 'tcpyomo.bonmin'"):
         tc.solve(ITEM, method="bigm", minlp_solver="tcpyomo.bonmn")
-    monkeypatch.setattr("tcpyomo.gdp.engines.settings.describe_package", lambda *_: None)
-    with pytest.raises(tc.InputError, match=r'pip install "\.\[global\]"'):
-        tc.solve(ITEM, method="global")
+    with pytest.raises(tc.InputError, match="conda install -c conda-forge glpk"):
+        tc.solve(ITEM, method="loa", mip_solver="glpk")

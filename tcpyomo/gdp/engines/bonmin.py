@@ -1,0 +1,113 @@
+"""Running the embedded Bonmin so that it ends in time, leaves Ctrl-C alone, and gets past its breakdowns."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..program.program import Program, Run
+from . import embedded
+from .calling import Answer, Compiled
+
+# With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
+_STEADY = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
+# Bonmin gives up, or reports infeasibility, when Ipopt fails on one node.
+# Another path through the tree rarely fails too.
+_FALLBACKS: list[dict[str, Any]] = [
+    {},
+    {"bound_relax_factor": 1e-8, "integer_tolerance": 1e-7},
+    {"mu_strategy": "adaptive"},
+    {
+        "fixed_variable_treatment": "relax_bounds",
+        "bound_relax_factor": 1e-7,
+        "variable_selection": "most-fractional",
+    },
+]
+# In this build the others call a poor point optimal even on convex problems, so B-BB checks their answer.
+_TRUSTED = ("B-BB", "B-OA")
+_MANY_INTEGERS, _MANY_VARIABLES = 20, 200
+_BRIEF = 3.0  # seconds for which a small model may run where it cannot be stopped
+_ENDINGS = {
+    "SUCCESS": "optimal",
+    "INFEASIBLE": "infeasible",
+    "CONTINUOUS_UNBOUNDED": "unbounded",
+}
+_interrupted = threading.Event()
+
+
+def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
+    """The result has no multipliers: Bonmin returns only zeros."""
+    deadline = time.monotonic() + min(seconds, options.get("time_limit", math.inf))
+    found = _persist(program, options, deadline, tee)
+    if options.get("algorithm", "B-BB") in _TRUSTED or found.status == "time_limit" or found.stopped:
+        return found
+    checked = _persist(program, {**options, "algorithm": "B-BB"}, deadline, tee)
+    if found.objective < checked.objective and checked.status != "optimal":
+        return replace(found, status=checked.status.replace("infeasible", "failed"), stopped=checked.stopped)
+    return min(checked, found, key=lambda each: each.objective)
+
+
+def _persist(program: Program, options: Mapping[str, Any], deadline: float, tee: bool) -> Run:
+    for fallback in _FALLBACKS:
+        found = _attempt(program, {**_STEADY, **options, **fallback}, deadline, tee)
+        if found.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
+            break
+    return found
+
+
+def _attempt(program: Program, options: dict[str, Any], deadline: float, tee: bool) -> Run:
+    """Bonmin counts processor time, and only between nodes. So only a process of its own stops on time."""
+    seconds = deadline - time.monotonic()
+    if program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds):
+        return _run(program, {"variable_selection": "most-fractional", **options}, seconds, True, tee)
+    if options.get("algorithm", "B-BB") != "B-BB":  # the others can take the process down with them
+        return _run(program, options, seconds, True, tee)
+    if math.isinf(seconds) or len(program.start) > _MANY_VARIABLES:
+        return _run(program, options, seconds, math.isfinite(seconds), tee)
+    brief = seconds if seconds < 1 else min(seconds / 3, _BRIEF)
+    first = _run(program, options, brief, False, tee)
+    if first.status != "time_limit" or brief == seconds:
+        return first
+    second = _run(program, options, deadline - time.monotonic(), True, tee)
+    return first if second.status == "time_limit" and first.objective < second.objective else second
+
+
+def _run(program: Program, options: dict[str, Any], seconds: float, apart: bool, tee: bool) -> Run:
+    deadline = time.monotonic() + seconds
+
+    def call(solver: Compiled, inputs: Mapping[str, Any]) -> Answer | None:
+        return _call(solver, inputs, deadline - time.monotonic(), apart, tee)
+
+    limit = {"time_limit": seconds} if math.isfinite(seconds) else {}
+    found = embedded.run("bonmin", program, options | limit, seconds, tee, call=call)
+    status = _ENDINGS.get(found.message, found.status)
+    # It has one word for all limits, and calls a node infeasible whose solve ran out of time.
+    if status != "optimal" and deadline - time.monotonic() < 0.02 * seconds:
+        status = "time_limit"
+    ended = Run(
+        status, message=found.message, stopped=status == "failed" and found.message == "LIMIT_EXCEEDED"
+    )
+    if not abs(found.objective) < 1e49 or not (status in ("optimal", "time_limit") or ended.stopped):
+        return replace(ended, status=status.replace("optimal", "failed"))
+    return replace(ended, point=found.point, objective=found.objective, iterations=found.iterations)
+
+
+def _call(
+    solver: Compiled, inputs: Mapping[str, Any], seconds: float, apart: bool, tee: bool
+) -> Answer | None:
+    """Bonmin takes over Ctrl-C and keeps it, and once interrupted it never works again in that process."""
+    handler = signal.getsignal(signal.SIGINT)
+    can_restore = handler is not None and threading.current_thread() is threading.main_thread()
+    if apart or _interrupted.is_set() or not can_restore:
+        return solver.call_apart(inputs, seconds, tee)
+    try:
+        answer = solver.call(inputs)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if answer[1]["return_status"] == "USER_INTERRUPT":
+        _interrupted.set()
+        raise KeyboardInterrupt
+    return answer

@@ -1,0 +1,110 @@
+"""Proving with a solver that is exact on the big-M form, and branching where that form falls short.
+
+It falls short where a row has no M and is left out, and where a large M lets an indicator that is whole
+within the solver's tolerance switch its rows off. Fixing that indicator both ways mends either.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..engines.settings import Settings
+from ..program.program import Outcome, Program
+from ..program.scaling import Scaled, measure, violations
+from .transformations import Form, unscaled
+from .verification import ACCEPTED, TOLERANCE, within
+
+_LEAK = 1e-5  # a scaled violation that no solver's own tolerance explains
+Limits = dict[int, tuple[float, float]]  # narrower bounds for some integer variables
+
+
+@dataclass
+class Tree:
+    program: Program
+    scaled: Scaled
+    form: Form  # of the scaled program
+    solve: Callable[[Program, float], Outcome]  # a scaled form, given the scaled objective to beat
+    polish: Callable[[np.ndarray], Outcome]  # a feasible point with this one's discrete choices, if any
+
+    def search(self, best: Outcome, settings: Settings) -> Outcome:
+        """This point or a better one, and a valid bound. `optimal` and `infeasible` are proved."""
+        order, leaves = itertools.count(), list[Outcome]()
+        nodes: list[tuple[float, int, Limits]] = [(-math.inf, 0, {})]
+        while nodes:
+            inherited, _, limits = heapq.heappop(nodes)
+            if self._closes(best, inherited, TOLERANCE):
+                leaves.append(Outcome("optimal", bound=inherited))
+                continue
+            claim = self._claim(limits, best) if settings.seconds_left > 0 else Outcome("time_limit")
+            claim.bound = math.inf if claim.status == "infeasible" else max(claim.bound, inherited)
+            if claim.point is not None and claim.objective < best.objective:
+                best = min(best, self.polish(claim.point), key=lambda outcome: outcome.objective)
+            children = self._children(limits, claim, best)
+            for child in children:
+                heapq.heappush(nodes, (claim.bound, -next(order), child))
+            if not children:
+                leaves.append(claim)
+        return self._verdict(best, leaves)
+
+    def _claim(self, limits: Limits, best: Outcome) -> Outcome:
+        flat = self.form.program
+        lower, upper = flat.lower.copy(), flat.upper.copy()
+        for index, (low, high) in limits.items():
+            lower[index], upper[index] = low, high
+        guarded = self.scaled.program.guarded_rows() if limits or self.form.has_gaps else []
+        forced = [row for guard, row in guarded if guard and all(lower[index] for index in guard)]
+        node = replace(flat, rows=flat.rows + forced, lower=lower, upper=upper)
+        enough = (best.objective - self.scaled.offset) / self.scaled.scales.objective
+        return unscaled(self.program, self.scaled, self.solve(node, enough))
+
+    def _closes(self, best: Outcome, bound: float, tolerance: float) -> bool:
+        return bound >= best.objective or within(self.program, best, bound, tolerance)
+
+    def _children(self, limits: Limits, claim: Outcome, best: Outcome) -> list[Limits]:
+        if claim.status in ("infeasible", "time_limit") or self._closes(best, claim.bound, TOLERANCE):
+            return []
+        ends = dict(enumerate(zip(self.program.lower.tolist(), self.program.upper.tolist(), strict=True)))
+        ends |= limits
+        point = claim.point if claim.status == "optimal" else None
+        if point is None and not (self.form.has_gaps and claim.status == "unbounded"):
+            return []
+        if (index := self._culprit(ends, point)) is not None:
+            return [limits | {index: (value, value)} for value in (0.0, 1.0)]
+        if point is None or self._closes(best, claim.bound, ACCEPTED):
+            return []
+        errors = np.where(self.program.integer, abs(point - point.round()), 0.0)
+        index = int(errors.argmax())
+        (low, high), below = ends[index], float(np.floor(point[index]))
+        parts = [(low, below), (below + 1, high)] if errors[index] and low <= below < high else []
+        return [limits | {index: part} for part in parts]
+
+    def _culprit(self, ends: Limits, point: np.ndarray | None) -> int | None:
+        """An open indicator of the row in force that the point breaks most; without a point, of any row."""
+        guarded = self.program.guarded_rows()
+        if point is None:
+            broken = np.array([all(ends[index][1] for index in guard) for guard, _ in guarded], dtype=float)
+        else:
+            broken = violations(self.program.all_rows(), point, measure(self.program, point).rows)
+            broken[[not all(point[index] > 0.5 for index in guard) for guard, _ in guarded]] = 0.0
+        for place in np.argsort(-broken, kind="stable")[: np.sum(broken > _LEAK)]:
+            for index in guarded[place][0]:
+                if ends[index][0] < ends[index][1]:
+                    return index
+        return None
+
+    def _verdict(self, best: Outcome, leaves: list[Outcome]) -> Outcome:
+        bound = min(leaf.bound for leaf in leaves)
+        unsettled = [
+            leaf
+            for leaf in leaves
+            if not self._closes(best, leaf.bound, ACCEPTED if leaf.status == "optimal" else TOLERANCE)
+        ]
+        if not unsettled:
+            return replace(best, status="infeasible" if best.point is None else "optimal", bound=bound)
+        worst = max(unsettled, key=lambda leaf: (leaf.status == "unbounded", leaf.status == "time_limit"))
+        status = "failed" if worst.status == "optimal" else worst.status
+        return replace(best, status=status, bound=bound, message=worst.message)

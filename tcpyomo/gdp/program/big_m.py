@@ -1,0 +1,118 @@
+"""Readying disjuncts for Pyomo's transformations, so that the transformed model keeps every point.
+
+Big-M evaluates a disjunct's rows at all points, which would impose x ≥ 3 everywhere for the sake of one
+√(x − 3). So an argument that may leave its function's domain gets a variable of its own, which stays in
+the domain and equals the argument when the disjunct holds. Otherwise that variable is free, so M need
+only suffice at one value of it.
+"""
+
+import math
+from collections import ChainMap
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .graph import Node, Term, linear_form, reachable
+from .intervals import Box, Interval, domain_of, implied_box, may_be_undefined, narrowed, poles_of, ranges
+from .program import Disjunct, Disjunction, Program, Row
+
+
+@dataclass
+class Prepared:
+    program: Program  # each disjunct's rows have their M; new variables follow the old ones
+    box: Box  # bounds that every feasible point keeps
+    omitted: list[Row]  # rows left out for want of an M
+    assumed: bool  # an M that was given is used, though the bounds do not show it to be enough
+
+
+def with_safe_domains(program: Program) -> tuple[Program, Box]:
+    """An equivalent program, and a box in which each point of the old one has its match."""
+    copier = _Copier(program)
+    disjunctions = copier.disjunctions(program.disjunctions)
+    lower, upper, start = np.array(copier.columns).reshape(-1, 3).T
+    safe = replace(
+        program,
+        disjunctions=disjunctions,
+        lower=np.append(program.lower, lower),
+        upper=np.append(program.upper, upper),
+        start=np.append(program.start, start),
+        size=np.append(program.size, np.ones(len(start))),
+        integer=np.append(program.integer, np.zeros(len(start), dtype=bool)),
+    )
+    return safe, copier.box
+
+
+class _Copier:
+    def __init__(self, program: Program) -> None:
+        self.graph, self.box = program.graph, implied_box(program)
+        self.columns: list[tuple[float, float, float]] = []
+        self.ranges = ranges([row.body for each in program.all_disjuncts() for row in each.rows], self.box)
+        self.risky = {n for n in self.ranges if isinstance(n, Node) and may_be_undefined(n, self.ranges)}
+
+    def disjunctions(self, old: list[Disjunction]) -> list[Disjunction]:
+        return [replace(each, disjuncts=[*map(self._disjunct, each.disjuncts)]) for each in old]
+
+    def _disjunct(self, old: Disjunct) -> Disjunct:
+        risky = self.risky and not self.risky.isdisjoint(reachable([row.body for row in old.rows]))
+        rows = self._rows(old.rows) if risky else old.rows
+        return replace(old, rows=rows, disjunctions=self.disjunctions(old.disjunctions))
+
+    def _rows(self, rows: list[Row]) -> list[Row]:
+        graph, bodies, links = self.graph, [row.body for row in rows], []
+        inside = ranges(bodies, ChainMap(narrowed(rows, self.box), self.box))
+
+        def rewrite(node: Node, parts: list[Term]) -> Term:
+            if node in self.risky:
+                copy = self._variable(node, inside[node.parts[0]])
+                links.append(Row(0.0, graph.sum([(1.0, copy), (-1.0, parts[0])]), 0.0))
+                parts = [copy]
+            return graph.like(node, parts)
+
+        new = graph.rebuild(bodies, rewrite)
+        changed = [
+            row if body is row.body else row._replace(body=body, big_m=None)
+            for row, body in zip(rows, new, strict=True)
+        ]
+        return changed + links
+
+    def _variable(self, node: Node, argument: Interval) -> Node:
+        least, most = domain_of(node)
+        low, high = max(argument[0], least), min(argument[1], most)
+        if low > high or (low == high and low in poles_of(node)):
+            low, high = least, most  # the link will rule the disjunct out
+        near, far = min(max(0.0, low), high), high if high > 0 else low
+        value = near + max(min((far - near) / 2, 1.0), -1.0)
+        self.columns.append((low, high, value))
+        self.box[len(self.box)] = value, value
+        return self.graph.variable(len(self.box) - 1)
+
+
+def with_big_m(program: Program, given: str, largest: float = math.inf) -> Prepared:
+    """Give each disjunct's rows an M from the bounds, unless it exceeds `largest` times their coefficients.
+
+    `given` says when a row's own M is used: "first", "last" or "never".
+    """
+    safe, box = with_safe_domains(program)
+    found = ranges([row.body for each in safe.all_disjuncts() for row in each.rows], box)
+    prepared, outside = Prepared(safe, box, [], False), set(map(id, safe.rows))
+
+    def choose(needed: float, own: float | None, limit: float) -> float:
+        if own is None or given == "never" or (given == "last" and needed <= limit):
+            return max(needed, 0.0) if needed <= limit else math.inf
+        prepared.assumed |= own < needed
+        return own
+
+    def bounded(row: Row) -> Row | None:
+        if id(row) in outside:
+            return row
+        (least, most), (own_low, own_high) = found[row.body], row.big_m or (None, None)
+        limit = largest * max([abs(weight) for weight, _ in linear_form(row.body)[1]], default=math.inf)
+        below = 0.0 if math.isinf(row.low) else choose(row.low - least, own_low and -own_low, limit)
+        above = 0.0 if math.isinf(row.high) else choose(most - row.high, own_high, limit)
+        if math.isfinite(below + above):
+            return row._replace(big_m=(-below, above))
+        prepared.omitted.append(row)
+        return None
+
+    prepared.program = safe.with_rows(bounded)
+    return prepared

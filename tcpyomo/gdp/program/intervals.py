@@ -1,0 +1,136 @@
+"""The range of an expression within bounds, and the bounds that rows imply."""
+
+import math
+from collections import ChainMap
+from collections.abc import Mapping, MutableMapping, Sequence
+
+import numpy as np
+from pyomo.contrib.fbbt import interval
+
+from .graph import FUNCTIONS, Node, Term, linear_form, reachable
+from .program import Program, Row
+
+Interval = tuple[float, float]
+Box = Mapping[int, Interval]  # by the index of a variable
+ANYTHING = -math.inf, math.inf
+_DOMAINS = {
+    **dict.fromkeys(["log", "log10"], (0.0, math.inf)),
+    **dict.fromkeys(["asin", "acos", "atanh"], (-1.0, 1.0)),
+    "acosh": (1.0, math.inf),
+}
+_PASSES = 3
+
+
+def domain_of(node: Node) -> Interval:
+    """The closed range outside which a function of one argument is undefined."""
+    if node.kind == "power" and node.numbers[0] != int(node.numbers[0]):
+        return 0.0, math.inf
+    return _DOMAINS.get(node.kind, ANYTHING)
+
+
+def poles_of(node: Node) -> tuple[float, ...]:
+    """The arguments at which it is infinite."""
+    if node.kind in ("log", "log10") or (node.kind == "power" and node.numbers[0] < 0):
+        return (0.0,)
+    return (-1.0, 1.0) if node.kind == "atanh" else ()
+
+
+def ranges(terms: Sequence[Term], box: Box) -> dict[Term, Interval]:
+    """For each term and each node under them, a range that holds its value wherever that is defined."""
+    found: dict[Term, Interval] = {term: (term, term) for term in terms if not isinstance(term, Node)}
+    with np.errstate(all="ignore"):
+        for node in reachable(terms):
+            low, high = box[node.numbers[0]] if node.kind == "variable" else _range(node, found)
+            found[node] = (
+                low if low < math.inf else -math.inf,
+                high if high > -math.inf else math.inf,
+            )  # or NaN
+    return found
+
+
+def _range(node: Node, found: Mapping[Term, Interval]) -> Interval:
+    if node.kind == "sum":
+        low, parts = linear_form(node)
+        ends = [_times(weight, found[part]) for weight, part in parts]
+        return low + sum(end[0] for end in ends), low + sum(end[1] for end in ends)
+    low, high = found[node.parts[0]]
+    if node.kind == "product" and node.parts[0] is not node.parts[1]:
+        corners = [a * b if a and b else 0.0 for a in (low, high) for b in found[node.parts[1]]]
+        return min(corners), max(corners)
+    if node.kind in ("sin", "cos", "tan"):
+        return getattr(interval, node.kind)(low, high)
+    if node.kind == "raised":
+        return ANYTHING
+    least, most = domain_of(node)
+    low, high = min(max(low, least), most), min(max(high, least), most)
+    # The rest are monotone on each side of zero, and the sign of a zero picks the side of a pole.
+    points = [low or 0.0, high or -0.0, *([-0.0, 0.0] if low < 0 < high else [])]
+    if node.kind in FUNCTIONS:
+        values = FUNCTIONS[node.kind](points)
+    else:
+        values = np.power(points, node.numbers[0] if node.kind == "power" else 2.0)
+    return float(values.min()), float(values.max())
+
+
+def _times(weight: float, ends: Interval) -> Interval:
+    return (weight * ends[0], weight * ends[1]) if weight > 0 else (weight * ends[1], weight * ends[0])
+
+
+def may_be_undefined(node: Node, found: Mapping[Term, Interval]) -> bool:
+    """Whether the node's own operation can fail, given the range of its argument."""
+    if domain_of(node) == ANYTHING and not poles_of(node):
+        return False
+    (low, high), (least, most) = found[node.parts[0]], domain_of(node)
+    return low < least or high > most or any(low <= pole <= high for pole in poles_of(node))
+
+
+def narrowed(rows: Sequence[Row], box: Box) -> dict[int, Interval]:
+    """The ranges that the rows make narrower, for variables that enter them linearly."""
+    changes: dict[int, Interval] = {}
+    current = ChainMap(changes, box)  # type: ignore[arg-type]
+    for _ in range(_PASSES):
+        before, found = dict(changes), ranges([row.body for row in rows], current)
+        for row in rows:
+            _narrow(row, found, current)
+        if changes == before:
+            break
+    return changes
+
+
+def _narrow(row: Row, found: Mapping[Term, Interval], box: MutableMapping[int, Interval]) -> None:
+    constant, parts = linear_form(row.body)
+    ends = [_times(weight, found[node]) for weight, node in parts]
+    least, most = (_sums_of_others([end[side] for end in ends]) for side in (0, 1))
+    for (weight, node), rest_low, rest_high in zip(parts, least, most, strict=True):
+        if node.kind == "variable":
+            low, high = _times(1 / weight, (row.low - constant - rest_high, row.high - constant - rest_low))
+            old = box[node.numbers[0]]
+            new = max(old[0], low), min(old[1], high)
+            if new != old and new[0] <= new[1]:  # that the rows cannot be met is for a solver to say
+                box[node.numbers[0]] = new
+
+
+def _sums_of_others(values: list[float]) -> list[float]:
+    """Each entry's complement, without subtracting, which infinite and huge entries would spoil."""
+    sums, total = [], 0.0
+    for value in values:
+        sums.append(total)
+        total += value
+    total = 0.0
+    for place in range(len(values) - 1, -1, -1):
+        sums[place] += total
+        total += values[place]
+    return sums
+
+
+def implied_box(program: Program) -> dict[int, Interval]:
+    """Bounds that every feasible point keeps: from the rows, and from what a disjunction's cases share."""
+    box = dict(enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)))
+    box |= narrowed(program.rows, box)
+    if np.isfinite(list(box.values())).all():
+        return box
+    for disjunction in program.disjunctions:
+        cases = [narrowed(each.rows, box) for each in disjunction.disjuncts if program.upper[each.indicator]]
+        for index in set(cases[0]).intersection(*cases) if cases else ():
+            box[index] = min(case[index][0] for case in cases), max(case[index][1] for case in cases)
+    return box | narrowed(program.rows, box)
