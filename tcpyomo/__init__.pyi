@@ -9,9 +9,14 @@ from .formulation.blocks import build as build
 from .language.checks import Assumption as Assumption
 from .language.instance import Instance as Instance
 from .language.instance import Offer as Offer
+from .language.integrals import integral as integral
 from .language.item import Item as Item
 from .language.item import Regime as Regime
 from .language.maths import exp as exp
+from .language.maths import growth as growth
+from .language.maths import log as log
+from .language.maths import maximum as maximum
+from .language.maths import minimum as minimum
 from .language.maths import sqrt as sqrt
 from .language.parameters import parameter as parameter
 from .models import AdvanceSales as AdvanceSales
@@ -22,10 +27,12 @@ from .models import Huang2003 as Huang2003
 from .models import LimitedStorage as LimitedStorage
 from .models import Production as Production
 from .models import Teng2002 as Teng2002
+from .models import TradeCredit as TradeCredit
 from .portfolios.model import build_portfolio as build_portfolio
 from .portfolios.portfolio import solve_portfolio as solve_portfolio
 from .portfolios.result import Portfolio as Portfolio
 from .solving.parent import solve_model as solve_model
+from .solving.policy import evaluate as evaluate
 from .solving.single import solve as solve
 from .solving.solution import Solution as Solution
 from .studies.compare import compare as compare

@@ -13,17 +13,32 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
 
-from ..errors import InputError, require_known
-from ..language.evaluation import loss, objective_terms, profile, regime_cost_names
+from ..errors import require_known
+from ..language.evaluation import (
+    Evaluation,
+    adequate_rule,
+    evaluate,
+    is_convex,
+    loss,
+    objective_terms,
+    profile,
+    regime_cost_names,
+)
 from ..language.instance import Instance
+from ..language.integrals import ROUGH, Rule, by_rule, current_rule
 from ..language.item import Regime, Values
 from ..language.maths import Value
+from ..language.parameters import merged
+from ..language.tracing import traced
 from .changes import covering
+from .comparisons import Formulas
 from .description import Cover, Description
 from .expressions import is_variable
 from .parameters import declare_parameters
 from .switch import Switch
 from .times import FORMULATIONS, Times
+
+MOST_POINTS = 2500  # at which a nest of integrals is written out
 
 
 class Statement:
@@ -49,35 +64,53 @@ class Statement:
         )
         self.p = parameters.p
         switch.declare(self.description)
-        self.times = Times(
-            block, formulation, instance.min_cycle, instance.max_cycle, model.convex, switch.factor
-        )
+        self.trace = traced(model, self.p)
+        start = self._coarse_best(parameters.typical)
+        convex = is_convex(model, start.p)
+        self.times = Times(block, formulation, instance.min_cycle, instance.max_cycle, convex, switch.factor)
         self.description.redundant.append(block.nonlinear_hint)
-        self.regimes = self._declare_times()
-        self._declare_regimes()
-        self._declare_terms()
-        if instance.offers:
-            self._declare_offers(self.description.offered)
-        self.start_from(parameters.typical)
+        self.formulas = Formulas(self.trace, self.p, self.times, self.description)
+        self.rule = block.integration_rule = self._rule_around(start)
+        with by_rule(self.rule):
+            self.regimes = self._declare_times()
+            self._declare_regimes()
+            self._declare_terms()
+            if instance.offers:
+                self._declare_offers(self.description.offered)
+            self.formulas.declare(block)
+        self._start(start)
+
+    def _rule_around(self, start: Evaluation) -> Rule | None:
+        """The integrals' rule: that of an enclosing `by_rule`, or a finer one if the start needs it."""
+        if not self.trace.nesting:
+            return None
+        instance = self.instance
+        cycles = np.clip(start.x.cycle_time * np.array([0.5, 1, 1.5]), instance.min_cycle, instance.max_cycle)
+        shares = {
+            name: getattr(start.x, name) / start.x.cycle_time
+            for name in ("cycle_time", *self.trace.free_times)
+        }
+        exact = evaluate(
+            self.model, start.p, {name: cycles * share for name, share in shares.items()}, instance.measure
+        )
+        return adequate_rule(exact, instance.measure, MOST_POINTS, current_rule() or ROUGH)
 
     def _declare_times(self) -> list[Regime]:
-        model, p, times = self.model, self.p, self.times
-        self.block.limits = limits = pyo.ConstraintList()
-        for name in model.free_times:
-            times.require(limits, times.add(name), times.x.cycle_time)
-        for name, formula in model.derived_times(p, times.x).items():
-            times.require(limits, times.add(name), formula, equal=True)
-        regimes = model.regimes(p, times.x)
-        if (
-            len({each.name for each in regimes}) < len(regimes)
-            or len({frozenset(r.spans) for r in regimes}) != 1
-        ):
-            raise InputError(f"{model.model} needs regimes with distinct names, each giving the same spans.")
+        block, times, formula = self.block, self.times, self.formulas.formula
+        block.limits = limits = pyo.ConstraintList()
+        for name in self.model.free_times:
+            if name in self.trace.free_times:
+                times.require(limits, times.add(name), times.x.cycle_time)
+            else:
+                block.add_component(name, pyo.Expression(expr=times.x.cycle_time))
+        for name, time in formula("derived_times").items():
+            times.require(limits, times.add(name), time, equal=True)
+        regimes = formula("regimes")
         for name in regimes[0].spans:
             times.add(name)
-        for left, right in model.limits(p, times.x):
+        for left, right in formula("limits"):
             times.require(self.switch.while_on(limits), left, right)
-        for left, right in model.ties(p, times.x):
+        for left, right in formula("ties"):
             times.require(limits, left, right)
         return regimes
 
@@ -85,18 +118,13 @@ class Statement:
         block = self.block
         block.regimes = gdp.Disjunct([regime.name for regime in self.regimes])
         for regime in self.regimes:
-            block.regimes[regime.name].conditions = conditions = pyo.ConstraintList()
-            for left, right in regime.when:
-                self.times.require(conditions, left, right)
-            for name, span in regime.spans.items():
-                self.times.require(conditions, getattr(self.times.x, name), span, equal=True)
+            self.times.impose(block.regimes[regime.name], regime)
         self.switch.choice("regime", block.regimes.values())
-        if self.model.smooth:
-            self.description.piecewise.append(block.regime)
+        self.description.piecewise.append(block.regime)
 
     def _declare_terms(self) -> None:
-        block, model, p, x = self.block, self.model, self.p, self.times.x
-        costs = model.costs(p, x)
+        block, formula = self.block, self.formulas.formula
+        costs = formula("costs")
         if names := regime_cost_names(self.regimes):
             terms = {name: [regime.costs.get(name, 0.0) for regime in self.regimes] for name in names}
             block.regime_costs = pyo.Var(names, bounds={name: covering(name, terms[name]) for name in names})
@@ -111,13 +139,13 @@ class Statement:
         block.breakdown = pyo.Expression(list(costs), initialize={n: on * term for n, term in costs.items()})
         block.cost = pyo.Expression(expr=sum(block.breakdown.values()))
         block.profit = pyo.Expression(expr=self.objective("profit"))
-        block.order_quantity = pyo.Expression(expr=on * model.order_quantity(p, x))
-        block.peak_stock = pyo.Expression(expr=on * model.peak_stock(p, x))
+        block.order_quantity = pyo.Expression(expr=on * formula("order_quantity"))
+        block.peak_stock = pyo.Expression(expr=on * formula("peak_stock"))
 
     def _declare_offers(self, offered: Mapping[str, Mapping[str, float]]) -> None:
         block = self.block
         block.offers = gdp.Disjunct(list(offered))
-        quantity = self.model.order_quantity(self.p, self.times.x)
+        quantity = self.formulas.formula("order_quantity")
         for offer in self.instance.offers:
             block.offers[offer.name].terms = terms = pyo.ConstraintList()
             for name, value in offered[offer.name].items():
@@ -129,34 +157,59 @@ class Statement:
         self.switch.choice("offer", block.offers.values())
 
     def objective(self, measure: str) -> Value:
-        terms = objective_terms(self.model, self.p, self.times.x, {"cost": self.block.cost}, measure)
+        terms = objective_terms(self.formulas.formula, {"cost": self.block.cost}, measure)
         return sum(term if name == "cost" else self.switch.factor * term for name, term in terms.items())
 
     def start_from(self, numbers: Mapping[str, Any]) -> None:
         """Start at the best of a coarse grid of cycles. That gives a solver the problem's scale."""
-        instance, model = self.instance, self.model
-        with np.errstate(all="ignore"):
-            p = model.resolve({k: v if isinstance(v, str) else np.float64(v) for k, v in numbers.items()})
-            if "demand_slope" in numbers and not p.demand > 0:
-                p.demand = p.demand_intercept / 2
-            cycles = np.geomspace(instance.min_cycle, instance.max_cycle, 200)
-            tried = profile(model, p, cycles, instance.measure, 6)
+        self._start(self._coarse_best(numbers))
+
+    def start_at(self, times: Mapping[str, float], decided: Mapping[str, float]) -> None:
+        for name, value in decided.items():
+            self.block.component(name).set_value(value, skip_validation=True)
+        for cover in self.description.covers:
+            if cover.floor:  # a copy of an expression in the decisions
+                cover.variable.set_value(pyo.value(cover.expressions[0]), skip_validation=True)
+        p = self._numbers(merged(self.instance.item.to_dict(), decided))
+        self._start(evaluate(self.model, p, times, self.instance.measure, rule=ROUGH))
+
+    @np.errstate(all="ignore")
+    def _numbers(self, numbers: Mapping[str, Any]) -> Values:
+        p = self.model.resolve({k: v if isinstance(v, str) else np.float64(v) for k, v in numbers.items()})
+        if "demand_slope" in numbers and not p.demand > 0:
+            p.demand = p.demand_intercept / 2
+        return p
+
+    def _coarse_best(self, numbers: Mapping[str, Any]) -> Evaluation:
+        instance, model, p = self.instance, self.model, self._numbers(numbers)
+        traced(model, p).refuse_zero_divisors(p)
+        cycles = np.geomspace(instance.min_cycle, instance.max_cycle, 200)
+        tried = profile(model, p, cycles, instance.measure, 6)
         losses = loss(tried, instance.measure)
         best = losses.argmin() if np.isfinite(losses).any() else -len(cycles) // 4
+        times = {name: getattr(tried.x, name)[best] for name in ("cycle_time", *model.free_times)}
+        return evaluate(model, p, times, instance.measure, rule=ROUGH)
 
-        def at_best(values: Value) -> Value:
-            return np.broadcast_to(values, cycles.shape)[best]
-
-        self.times.start_at(Values(**{name: at_best(values) for name, values in vars(tried.x).items()}))
+    def _start(self, at: Evaluation) -> None:
+        sizes = dict[str, float]()
+        for comparison, (left, right) in zip(
+            at.trace.comparisons, at.sides(at.trace.comparisons), strict=True
+        ):
+            size = abs(left) or abs(right)
+            sizes |= {comparison.name("beyond"): _usable(size), comparison.name("exceeds"): 1.0}
+        self.times.start_at(at.with_spans, sizes)
         for name in regime_cost_names(self.regimes):
-            term = tried.regimes[at_best(tried.regime)].costs.get(name, 0.0)
+            term = at.stated[int(at.stated_regime)].costs.get(name, 0.0)
             variable = self.block.regime_costs[name]
-            variable.set_value(float(np.nan_to_num(at_best(term))), skip_validation=True)
-            size = sum(abs(at_best(each)) for each in tried.breakdown.values())
-            self.block.scaling_factor[variable] = 1 / size if 0 < size < math.inf else 1.0
+            variable.set_value(float(np.nan_to_num(term)), skip_validation=True)
+            self.block.scaling_factor[variable] = 1 / _usable(at.size)
 
     @property
     def follows_parameters(self) -> bool:
         """Whether every bound stays valid when the mutable parameters change."""
         derived_demand = is_variable(self.p.demand) and "demand" not in self.instance.decide
-        return not regime_cost_names(self.regimes) and not derived_demand
+        return not (regime_cost_names(self.regimes) or derived_demand or self.formulas.spans or self.rule)
+
+
+def _usable(size: Value) -> float:
+    return float(size) if 0 < size < math.inf else 1.0

@@ -1,12 +1,18 @@
 """The times of a cycle as Pyomo variables, in either formulation."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core import expr
 from pyomo.core.expr import replace_expressions
 
-from ..language.item import Values
+from ..language.item import Regime, Values
 from ..language.maths import Value, is_numeric
+from .changes import covering
+from .description import Cover
+from .expressions import interval, is_variable
 
 FORMULATIONS = ("cycle_time", "order_frequency")
 
@@ -48,26 +54,62 @@ class Times:
 
     def add(self, name: str) -> Any:
         """A time that lies between zero and the cycle time."""
-        if self.shares is None:
-            time = pyo.Var(bounds=(0, self.high))
-        else:
-            self.shares[name] = pyo.Var(bounds=(0, 1))
-            self.block.add_component(f"{name}_share", self.shares[name])
-            time = pyo.Expression(expr=self.shares[name] / self.lead)
+        self._add(name, self.high if self.shares is None else 1, self.shares is not None)
+        return getattr(self.x, name)
+
+    def add_excess(self, name: str, amount: Value, moves_with_times: bool) -> list[Cover]:
+        """A span that is either zero or the amount, in any unit. Returns the cover of its bound."""
+        as_share = self.shares is not None and moves_with_times and self._degree(amount) <= 1
+        amounts = [0.0, self._per_cycle(amount) if as_share else amount]
+        if math.isinf(interval(amounts[1])[1]):  # only a big-M or hull form needs the bound
+            self._add(name, None, as_share)
+            return []
+        return [Cover(self._add(name, covering(name, amounts)[1], as_share), amounts, low=0.0)]
+
+    def _add(self, name: str, high: float | None, as_share: bool) -> Any:
+        time = variable = pyo.Var(bounds=(0, high))
+        if as_share and self.shares is not None:
+            self.shares[name] = variable
+            self.block.add_component(f"{name}_share", variable)
+            time = pyo.Expression(expr=variable / self.lead)
         self.block.add_component(name, time)
         setattr(self.x, name, time)
-        return time
+        return variable
+
+    def impose(self, disjunct: Any, regime: Regime) -> None:
+        """Give a disjunct the regime's conditions, and the values of its spans."""
+        disjunct.conditions = conditions = pyo.ConstraintList()
+        for left, right in regime.when:
+            self.require(conditions, left, right)
+        for name, span in regime.spans.items():
+            self.require(conditions, getattr(self.x, name), span, equal=True)
 
     def require(self, constraints: Any, left: Value, right: Value, equal: bool = False) -> None:
-        """Add left ≤ right, or left = right. In a convex model both sides are linear in the times."""
+        """Add left ≤ right, or left = right."""
         if is_numeric(left) and is_numeric(right):
             if not (left == right if equal else left <= right):
                 constraints.add(pyo.Constraint.Infeasible)
             return
-        if self.shares is not None:
+        if self.shares is not None and self._degree(left - right) <= 1:
             left, right = self._per_cycle(left - right), 0
         # Pyomo's hull transformation fails on an equality whose one side is a mutable Param.
         constraints.add(left - right == 0 if equal else left <= right)
+
+    def _degree(self, value: Value) -> int:
+        """In the times that are shares of the cycle: 0, 1, or more for anything that is not linear."""
+        if any(value is getattr(self.x, name) for name in ("cycle_time", *(self.shares or ()))):
+            return 1
+        if not (is_variable(value) and value.is_expression_type()):
+            return 0
+        degrees = [self._degree(each) for each in value.args]
+        if (
+            isinstance(value, expr.SumExpression | expr.NegationExpression)
+            or value.is_named_expression_type()
+        ):
+            return max(degrees)
+        if isinstance(value, expr.DivisionExpression):
+            return degrees[0] + 2 * degrees[1]
+        return sum(degrees) if isinstance(value, expr.ProductExpression) else 2 * max(degrees)
 
     def _per_cycle(self, linear: Value) -> Value:
         assert self.shares is not None
@@ -78,15 +120,16 @@ class Times:
         whole = replace_expressions(linear, at_shares, remove_named_expressions=False)
         return whole + at_zero * (self.lead - 1)
 
-    def start_at(self, x: Values) -> None:
+    def start_at(self, x: Values, sizes: Mapping[str, float]) -> None:
+        """`sizes` gives the scale of each span that is not a time."""
         cycle = float(x.cycle_time)
         self.lead.set_value(1 / cycle if self.in_frequency else cycle, skip_validation=True)
         if self.in_frequency:
             self.block.order_frequency.set_value(1 / cycle, skip_validation=True)
         for name in vars(self.x).keys() - {"cycle_time"}:
-            share = min(max(0.0, float(getattr(x, name)) / cycle), 1.0)
-            if self.shares is None:
-                getattr(self.x, name).set_value(share * cycle, skip_validation=True)
-                self.block.scaling_factor[getattr(self.x, name)] = 1 / cycle
-            else:
-                self.shares[name].set_value(share)
+            shared = self.shares is not None and name in self.shares
+            variable = self.block.component(f"{name}_share" if shared else name)
+            value = min(max(0.0, float(getattr(x, name))), math.inf if name in sizes else cycle)
+            variable.set_value(value / cycle if shared else value, skip_validation=True)
+            if not shared:
+                self.block.scaling_factor[variable] = 1 / sizes.get(name, cycle)

@@ -72,7 +72,7 @@ class Item(_Declared):
     free_times: ClassVar[tuple[str, ...]] = ()  # further decisions, each between 0 and the cycle time
     # The cost has a continuous slope across regimes.
     smooth: ClassVar[bool] = False
-    # The yearly cost is convex in order frequency; conditions and the order quantity are linear in the times.
+    # The yearly cost is convex in order frequency, and the conditions are linear in the times.
     convex: ClassVar[bool] = False
 
     demand: float | None = parameter("yearly demand", "units/year", positive=True)
@@ -97,8 +97,17 @@ class Item(_Declared):
         if "model" not in own:
             cls.model = cls.__name__
         # What was proved of a parent's formulas says nothing of new ones.
-        if own.keys() & {"costs", "regimes", "revenue", "purchase", "order_quantity", "limits"}:
-            cls.convex, cls.smooth = own.get("convex", False), own.get("smooth", False)
+        if own.keys() & {
+            "costs",
+            "regimes",
+            "revenue",
+            "purchase",
+            "order_quantity",
+            "limits",
+            "derived_times",
+        }:
+            for name in {"convex", "smooth", "convex_for"} - own.keys():
+                setattr(cls, name, vars(Item)[name])
 
     def __init__(self, **values: Any) -> None:
         self._store(values, ())
@@ -158,8 +167,18 @@ class Item(_Declared):
     @staticmethod
     def assumptions(p: Values) -> list[Assumption]:
         """Relations between parameters: checked on numbers, and constraints on decisions."""
-        fix = "Shorten customer_credit or lengthen supplier_credit."
+        fix = "Shorten customer_credit, or use the model trade_credit, which allows this."
         return [Assumption("customer_credit", p.customer_credit, "supplier_credit", p.supplier_credit, fix)]
+
+    @classmethod
+    def convex_for(cls, p: Values) -> Value:
+        """`convex`, for a model in which that depends on the parameters: one verdict, or one for each row."""
+        return cls.convex
+
+    @classmethod
+    def free_times_for(cls, p: Values) -> tuple[str, ...]:
+        """The free times that these parameters leave open. The others last the whole cycle."""
+        return cls.free_times
 
     @staticmethod
     def regimes(p: Values, x: Values) -> list[Regime]:

@@ -1,4 +1,4 @@
-"""Arithmetic that runs alike on floats, NumPy arrays and Pyomo expressions.
+"""Arithmetic that runs alike on floats, NumPy arrays, Pyomo expressions and symbols.
 
 The exponential models divide by rates that may be zero. `growth` and `decay_time` hold those
 quotients in forms that have the right limit at zero and keep their digits near it.
@@ -6,11 +6,13 @@ quotients in forms that have the right limit at zero and keep their digits near 
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import reduce
 
 import numpy as np
 
-Value = Any  # a float, a NumPy array or a Pyomo expression
+from ..errors import InputError, shown
+from .symbols import Value as Value
+from .symbols import apply, is_symbolic
 
 _SMALL_RATE = 0.01  # below it a Pyomo formula with a constant rate is a power series
 _CROSSOVER = 0.03  # the size of rate × time at which a blended formula passes from series to closed form
@@ -20,26 +22,135 @@ def is_numeric(value: Value) -> bool:
     return isinstance(value, int | float | np.ndarray | np.generic)
 
 
-def _function(name: str, value: Value) -> Value:
-    if is_numeric(value):
-        return getattr(np, name)(value)
+def is_zero(value: Value) -> bool:
+    """Whether this is the plain number 0, and so can never be anything else."""
+    return isinstance(value, int | float | np.generic) and bool(value == 0)
+
+
+def is_unlimited(value: Value) -> bool:
+    """Whether a parameter is infinite, on every row. A formula may branch on that."""
+    if isinstance(value, np.ndarray):
+        return bool(value.size and value.flat[0] == math.inf and (value == math.inf).all())
+    return is_numeric(value) and bool(value == math.inf)
+
+
+def _function(function: Callable[[Value], Value], value: Value) -> Value:
+    if is_symbolic(value):
+        return apply(function, value)
+    if not hasattr(value, "is_potentially_variable"):
+        return getattr(np, function.__name__)(value)
     import pyomo.environ as pyo  # tables and theorems never pay for this import
 
-    return getattr(pyo, name)(value)
+    return getattr(pyo, function.__name__)(value)
 
 
 def exp(value: Value) -> Value:
-    """The exponential of a number, an array or a Pyomo expression."""
-    return _function("exp", value)
+    """The exponential, for the formulas of an `Item`: of a number, an array or a Pyomo expression.
+
+    >>> import tcpyomo as tc
+    >>> print(round(100 * tc.exp(-0.1 * 2), 2))  # 100 in two years, discounted at 10%
+    81.87
+    """
+    return _function(exp, value)
+
+
+def log(value: Value) -> Value:
+    """The natural logarithm, for the formulas of an `Item`: of a number, an array or a Pyomo expression.
+
+    >>> import tcpyomo as tc
+    >>> print(round(tc.log(2) / 0.3, 2))  # the years until half is gone, when 30% spoils a year
+    2.31
+    """
+    return _function(log, value)
 
 
 def sqrt(value: Value) -> Value:
-    """The square root of a number, an array or a Pyomo expression."""
-    return _function("sqrt", value)
+    """The square root, for the formulas of an `Item`: of a number, an array or a Pyomo expression.
+
+    >>> import tcpyomo as tc
+    >>> print(tc.sqrt(2 * 150 * 3000 / 4))  # the classical order quantity
+    474.34...
+    """
+    return _function(sqrt, value)
+
+
+def maximum(first: Value, second: Value, *others: Value) -> Value:
+    """The largest of the values, for the formulas of an `Item`, where `max` and `if` cannot be used.
+
+    Each distinct comparison that a decision can turn becomes a Pyomo disjunction, and the side on which
+    the answer lies is part of its `regime`. On numbers and arrays it is NumPy's maximum.
+
+    >>> import tcpyomo as tc
+    >>> print(tc.maximum(0.25 - 0.1, 0))  # the time by which a cycle outlasts the supplier's credit
+    0.15
+    """
+    if others:
+        return reduce(maximum, others, maximum(first, second))
+    return _extreme(maximum, first, second)
+
+
+def minimum(first: Value, second: Value, *others: Value) -> Value:
+    """The smallest of the values, for the formulas of an `Item`. See `maximum`.
+
+    >>> import tcpyomo as tc
+    >>> print(tc.minimum(0.25, 0.1))  # the part of a cycle that the supplier's credit covers
+    0.1
+    """
+    if others:
+        return reduce(minimum, others, minimum(first, second))
+    return _extreme(minimum, first, second)
+
+
+def _extreme(function: Callable[..., Value], first: Value, second: Value) -> Value:
+    if not (is_symbolic(first, second) or _holds_pyomo(first, second)):
+        return getattr(np, function.__name__)(first, second)
+    for one, other in ((first, second), (second, first)):
+        if isinstance(one, float) and math.isinf(one):
+            return one if (one > 0) == (function is maximum) else other
+    if is_symbolic(first, second):
+        return apply(function, first, second)
+    lower = is_at_most(first, second)
+    if function is minimum:
+        first, second = second, first
+    return lower * second + (1 - lower) * first
+
+
+def is_at_most(first: Value, second: Value) -> Value:
+    """1 where first < second and 0 where first > second. Use it to join formulas that agree at a tie."""
+    if is_symbolic(first, second):
+        return apply(is_at_most, first, second)
+    gap = second - first
+    if not _holds_pyomo(gap):
+        return 1.0 * (gap >= 0)
+    if gap.is_potentially_variable():
+        raise InputError(
+            f"tc.maximum and tc.minimum cannot compare the variables in {shown(str(gap))} here. They belong "
+            "in an Item's formulas of p and x; elsewhere, state a condition for each side."
+        )
+    # Exact for Params, and unlike abs or Expr_if, GDPopt can differentiate it.
+    return (1 + gap / sqrt(gap * gap + 1e-300)) / 2
+
+
+def _holds_pyomo(*values: Value) -> bool:
+    return any(hasattr(value, "is_potentially_variable") for value in values)
 
 
 def growth(rate: Value, time: Value, order: int = 1) -> Value:
-    """e^(rate × t) integrated `order` times from 0 to `time`; order 1 is (e^(rate × time) − 1) / rate."""
+    """(e^(rate × time) − 1) / rate, for the formulas of an `Item`. It is `time` at a rate of 0.
+
+    That is e^(rate × t) integrated from 0 to `time`; `order` = 2 integrates it once more, and so on.
+    It keeps its digits at any rate, positive or negative, where the written-out quotient loses them.
+
+    >>> import tcpyomo as tc
+    >>> print(round(1000 * tc.growth(0.3, 0.5), 1))  # the stock for half a year's demand, when 30% spoils
+    539.4
+    >>> print(1000 * tc.growth(0, 0.5))
+    500.0
+    """
+    if not isinstance(order, int) or not 1 <= order <= 7:
+        raise InputError(f"order = {shown(order)} is out of range for tc.growth. Give 1, 2, ... or 7.")
+    if is_symbolic(rate, time):
+        return apply(growth, rate, time, order)
 
     def remainder(x: Value) -> Value:
         total = np.expm1(x) if is_numeric(x) else exp(x) - 1
@@ -53,9 +164,11 @@ def growth(rate: Value, time: Value, order: int = 1) -> Value:
 
 def decay_time(rate: Value, amount: Value) -> Value:
     """The time t at which growth(−rate, t) reaches `amount`: −ln(1 − rate × amount) / rate."""
+    if is_symbolic(rate, amount):
+        return apply(decay_time, rate, amount)
 
     def logarithm(x: Value) -> Value:
-        return -np.log1p(-x) if is_numeric(x) else -_function("log", 1 - x)
+        return -np.log1p(-x) if is_numeric(x) else -log(1 - x)
 
     return _quotient(logarithm, [1 / (1 + power) for power in range(11)], rate, amount, 1)
 
@@ -64,16 +177,20 @@ def _quotient(
     numerator: Callable[[Value], Value], series: Sequence[float], rate: Value, time: Value, order: int
 ) -> Value:
     """numerator(x) / rate^order at x = rate × time, where numerator(x) / x^order has the given series."""
-    if is_numeric(time) and np.ndim(time) == 0 and time == 0:
+    if is_zero(time):
         return 0.0
+    if is_zero(rate):
+        return series[0] * time**order
     x = rate * time
-    if is_numeric(x):
+    if not _holds_pyomo(x):
         x = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
+            if order == 1:  # expm1 and log1p keep their digits
+                return np.where(x == 0, 1.0, numerator(x) / x) * time
             ratio = np.where(abs(x) < _CROSSOVER, _polynomial(series[:9], x), numerator(x) / x**order)
         return ratio * time**order
     if is_numeric(rate) and abs(rate) < _SMALL_RATE:
-        return (_polynomial(series, x) if rate else series[0]) * time**order
+        return _polynomial(series, x) * time**order
     if _stays_clear_of_zero(rate):
         return numerator(x) / rate**order
     # The rate can change, and solvers cannot branch. So weigh the closed form by x^8 against the

@@ -10,10 +10,12 @@ from .backorders import Backorders
 from .discounted_cash_flow import DiscountedCashFlow
 from .limited_storage import Goyal1985, Huang2003, LimitedStorage, Teng2002
 from .production import Production
+from .trade_credit import TradeCredit
 
 PAPERS: tuple[type[Item], ...] = (LimitedStorage, Backorders, AdvanceSales, Production, DiscountedCashFlow)
 SPECIAL_CASES: tuple[type[Item], ...] = (Goyal1985, Teng2002, Huang2003)
-MODELS = {model.model: model for model in PAPERS + SPECIAL_CASES}
+MODELS: dict[str, type[Item]] = {model.model: model for model in PAPERS + SPECIAL_CASES}
+MODELS[TradeCredit.model] = TradeCredit
 
 
 def find_model(model: object) -> type[Item]:

@@ -3,26 +3,27 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from ..errors import InputError
 from ..language.checks import Assumption
 from ..language.item import Inequalities, Item, Regime, Values
-from ..language.maths import Value, is_numeric
+from ..language.maths import Value, is_unlimited
 from ..language.parameters import parameter
 from ..language.phases import phase_ties, phases
-
-
-def _unlimited(capacity: Value) -> bool:
-    return is_numeric(capacity) and bool(np.all(np.isinf(capacity)))
 
 
 class LimitedStorage(Item):
     """Two-level trade credit with limited own storage (Huang 2006).
 
-    >>> LimitedStorage(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
-    ...                supplier_credit="73 days", own_capacity=250, rented_holding_cost=10).supplier_credit
-    0.2
+    Stock beyond `own_capacity` costs `rented_holding_cost`. Customers pay at `customer_credit`, counted from
+    the start of the cycle, and no later than the supplier is paid. See `Item` for the common parameters.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.LimitedStorage(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...                          supplier_credit=0.1, customer_credit=0.05, interest_earned=0.12,
+    ...                          interest_charged=0.15, own_capacity=100, rented_holding_cost=5)
+    >>> solution = tc.solve(item)
+    >>> round(solution.cycle_time, 5), solution.regime  # Table 1 of the paper
+    (0.08819, 'rented_space_sold_before_supplier_due')
     """
 
     model = "limited_storage"
@@ -42,7 +43,7 @@ class LimitedStorage(Item):
 
     @classmethod
     def complete(cls, values: Mapping[str, Value]) -> dict[str, Value]:
-        if "rented_holding_cost" not in values and not _unlimited(values.get("own_capacity", math.inf)):
+        if "rented_holding_cost" not in values and not is_unlimited(values.get("own_capacity", math.inf)):
             raise InputError("rented_holding_cost is missing. Give it with own_capacity, or leave both out.")
         return super().complete(values)
 
@@ -67,7 +68,7 @@ class LimitedStorage(Item):
     def regimes(p: Values, x: Values) -> list[Regime]:
         cycle = x.cycle_time
         spaces: list[tuple[str, str, Inequalities, Value]] = [("own", "own space is enough", [], 0.0)]
-        if not _unlimited(p.own_capacity):
+        if not is_unlimited(p.own_capacity):
             own_time = p.own_capacity / p.demand
             spaces[0][2].append((cycle, own_time))
             spaces.append(("rented", "space is rented", [(own_time, cycle)], cycle - own_time))
@@ -99,7 +100,7 @@ class LimitedStorage(Item):
     def ties(p: Values, x: Values) -> Inequalities:
         cycle = x.cycle_time
         ties = [*phase_ties(cycle, p.customer_credit, p.supplier_credit, x), (x.renting, cycle)]
-        if not _unlimited(p.own_capacity):
+        if not is_unlimited(p.own_capacity):
             ties.append((cycle - x.renting, p.own_capacity / p.demand))
         return ties
 

@@ -4,8 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..language.evaluation import evaluate, loss, sign, whole_cycle, with_derived_times
+from ..language.evaluation import (
+    Evaluation,
+    evaluate,
+    is_convex,
+    loss,
+    rule_error,
+    sign,
+    whole_cycle,
+    with_derived_times,
+)
 from ..language.instance import Instance
+from ..language.integrals import ROUGH, TOLERANCE, Rule, by_rule
 from ..language.item import Item, Values
 from ..language.maths import Value
 
@@ -30,16 +40,29 @@ def no_policy(low: float, high: float, *demands: str) -> str:
 
 def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, high: float) -> Value:
     """For each row, a cycle past max_cycle that beats the objective; 0 if none is seen."""
-    if model.convex:
+    if is_convex(model, p):
         return np.zeros(np.shape(objective))
     cycles = (high * _BEYOND).reshape(-1, *[1] * np.ndim(objective))
-    tried = evaluate(model, p, whole_cycle(model, cycles), measure)
+    tried = evaluate(model, p, whole_cycle(model, cycles), measure, rule=ROUGH)
     better = loss(tried, measure) < sign(measure) * objective - 1e-6 * abs(objective)
     return np.where(better.any(axis=0), high * _BEYOND[better.argmax(axis=0)], 0.0)
 
 
 def beyond_remark(cycle: float, high: float) -> str:
     return f"max_cycle = {high:g} years hides a better value: a cycle of {cycle:.3g} years does better."
+
+
+def integral_remark(error: float) -> str:
+    return (
+        f"An integral is accurate only to {error:.0e} of the objective's terms. Split it where its function "
+        "is not smooth, or write that part in closed form."
+    )
+
+
+def inaccurate_integral(exact: Evaluation, objective: str, rule: Rule | None) -> str:
+    """A warning if the rule that a solver used for the integrals is too rough at its answer."""
+    error = float(np.fmax(rule_error(exact, objective, rule), exact.error)) if rule else 0.0
+    return integral_remark(error) if error > TOLERANCE else ""
 
 
 def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[str]:
@@ -72,8 +95,8 @@ def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value]
     def moves_revenue(name: str, low: float, high: float) -> bool:
         # In a cycle too short to hold stock: what moves revenue through stock alone, the cycle moves too.
         trials = model.resolve({**values, name: np.linspace(low, high, 4)[1:]})
-        x = with_derived_times(model, trials, whole_cycle(model, 1e-12))
-        revenues = model.revenue(trials, x)
+        with by_rule(ROUGH):
+            revenues = model.revenue(trials, with_derived_times(model, trials, whole_cycle(model, 1e-12)))
         return not np.ptp(revenues) <= 1e-9 * np.max(np.abs(revenues))
 
     movers = [

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ..errors import require_known, warn
 from ..formulation.blocks import state_model
-from ..formulation.statement import Statement
+from ..formulation.statement import MOST_POINTS, Statement
 from ..formulation.times import FORMULATIONS
 from ..gdp.engines.choices import SolverChoices
 from ..gdp.engines.settings import Settings
@@ -18,14 +18,25 @@ from ..gdp.methods.methods import search
 from ..gdp.methods.walking import nearest_assignment, walk
 from ..gdp.program.program import Search
 from ..gdp.program.reader import Translation
-from ..language.evaluation import Evaluation, evaluate, regime_cost_names
+from ..language.evaluation import (
+    Evaluation,
+    adequate_rule,
+    evaluate,
+    is_convex,
+    keeps_convex_with_least_order,
+    regime_cost_names,
+)
 from ..language.instance import Instance, Offer, as_instance
-from ..language.item import Item, Values
+from ..language.integrals import ROUGH, RULES, Rule, by_rule
+from ..language.item import Item
 from ..language.parameters import merged
+from ..theorems.common import Scope
 from ..units import RATE
 from . import remarks
-from .cross_check import cross_check, cycle_range
+from .cross_check import cross_check, cycle_range, scope_of
 from .offers import best_offer, revenues_differ
+from .policy import with_policy
+from .regimes import Regimes
 from .solution import Solution, sentences
 from .summary import NEED_CONVEXITY, summarise
 
@@ -91,28 +102,39 @@ class Session:
             return replace(solution, message=sentences(solution.message, self.alarms[-1]))
         return solution
 
-    def _solve(self, instance: Instance, measure: str) -> Solution:
-        began, method = time.perf_counter(), self.settings.method
-        convex = type(instance.item).convex and not instance.decide
-        needs_convexity = method in NEED_CONVEXITY
+    def _solve(self, instance: Instance, measure: str, rule: Rule = RULES[0]) -> Solution:
+        began, method, model = time.perf_counter(), self.settings.method, type(instance.item)
+        convex = not instance.decide and _is_convex(instance)
         formulation = self.formulation or default_formulation(convex, method)
-        statement = self._statement(instance, formulation, measure)
-        translation = Translation(statement.block)
+        with by_rule(rule if method == "enumerate" else max(rule, ROUGH)):
+            statement = self._statement(instance, formulation, measure)
+        regimes = Regimes(statement, translation := Translation(statement.block))
         built = time.perf_counter()
-        found = self._search(translation, convex and statement.model.smooth, convex)
+        found = self._search(regimes, scope_of(instance, measure), convex)
         convex_form = formulation == "order_frequency" and not regime_cost_names(statement.regimes)
-        proof = convex and (method == "enumerate" or (needs_convexity and convex_form))
+        proof = convex and (method == "enumerate" or (method in NEED_CONVEXITY and convex_form))
         solution = summarise(found, translation, method, proof, (began, built))
-        if not found.complete and found.notes:
-            self.alarms.append(sentences(*found.notes))
-        solution = replace(solution, model=instance.item.model, objective_name=measure)
+        solution = replace(solution, model=model.model, objective_name=measure)
         if found.best.point is None:
+            self.alarms += [sentences(*found.notes)] if not found.complete and found.notes else []
             return replace(
                 solution, message=sentences(solution.message, _why_unsolved(instance, solution.status))
             )
-        solution = replace(solution, regimes=_regime_bests(statement, translation, found))
+        solution = replace(solution, regimes=regimes.bests(found))
         translation.load(found.best.point)
-        return self._policy(solution, instance, statement)
+        values, exact = _read_policy(statement, instance, measure)
+        if (
+            statement.rule
+            and (finer := adequate_rule(exact, measure, MOST_POINTS, statement.rule)) != statement.rule
+        ):
+            return self._solve(instance, measure, finer)
+        self.alarms += [sentences(*found.notes)] if not found.complete and found.notes else []
+        solution = with_policy(solution, exact)
+        if solution.regime not in solution.regimes and statement.formulas.spans:
+            # On a boundary, the policy is named after the side that was solved.
+            regime = regimes.under(translation.program.assignment(found.best.point))
+            solution = replace(solution, regime=regime.name, regime_meaning=regime.meaning)
+        return self._checked(solution, instance, values, exact, statement.rule)
 
     def _statement(self, instance: Instance, formulation: str, measure: str) -> Statement:
         numbers = merged(
@@ -127,48 +149,47 @@ class Session:
             statement.start_from(numbers)
             return statement
         # A rate that is a Param gets formulas that keep their digits; a global solver needs the plain ones.
-        rates = [name for name, spec in instance.item.parameters.items() if spec.unit == RATE]
+        rates = [
+            name for name, spec in instance.item.parameters.items() if spec.unit == RATE and numbers.get(name)
+        ]
         mutable = () if self.settings.method == "global" else None if self.reuse else rates
         statement = state_model(instance, formulation, measure, mutable)
         if mutable is None and statement.follows_parameters:
             self._statements[key] = statement
         return statement
 
-    def _search(self, translation: Translation, smooth: bool, convex: bool) -> Search:
-        program = translation.program
+    def _search(self, regimes: Regimes, scope: Scope, convex: bool) -> Search:
+        program, statement = regimes.translation.program, regimes.statement
+        if self.settings.method == "enumerate" and statement.formulas.spans:
+            return regimes.search(scope, self.settings, convex)
+        smooth = convex and statement.model.smooth
         if self.walk and smooth and self.settings.method == "enumerate" and len(program.disjunctions) == 1:
             found = walk(program, nearest_assignment(program, program.start), program.start, self.settings)
             if found.complete and found.best.status == "optimal":
                 return replace(found, solver=f"walk: {found.solver}")
         return search(program, self.settings, convex)
 
-    def _policy(self, solution: Solution, instance: Instance, statement: Statement) -> Solution:
-        """Recompute everything from the model's formulas at the point now in the block."""
-        model, block, measure = statement.model, statement.block, solution.objective_name
-        decided = {name: float(block.component(name).value) for name in instance.decide}
-        values = merged(instance.item.to_dict(), decided)
-        times = {name: float(pyo.value(block.component(name))) for name in ("cycle_time", *model.free_times)}
-        times = {name: min(value, times["cycle_time"]) for name, value in times.items()}
-        p = model.resolve(values)
-        # On a boundary between smooth pieces, the regime is named as a table names it.
-        found = evaluate(model, p, times, measure, None if model.smooth else _chosen(block))
+    def _checked(
+        self,
+        solution: Solution,
+        instance: Instance,
+        values: Mapping[str, Any],
+        found: Evaluation,
+        rule: Rule | None,
+    ) -> Solution:
+        """The solution with its cross-check, and with all that its reader should know."""
+        measure = solution.objective_name
         check = cross_check(instance, measure, values, found)
-        status, limit_remarks = _limits(solution.status, instance, p, found, measure)
-        alarms = [check.message, remarks.revenue_remark(instance, measure, values)]
+        status, limit_remarks = _limits(solution.status, instance, found, measure)
+        inaccurate = remarks.inaccurate_integral(found, measure, rule)
+        alarms = [check.message, inaccurate, remarks.revenue_remark(instance, measure, values)]
         self.alarms += filter(None, alarms)
-        held_back = remarks.decision_remarks(instance, values) if decided else []
-        regime = found.regimes[int(found.regime)]
+        held_back = remarks.decision_remarks(instance, values) if instance.decide else []
         return replace(
             solution,
             status=status,
-            objective=float(found.objective),
-            cycle_time=times["cycle_time"],
-            order_quantity=float(model.order_quantity(p, found.x)),
-            regime=regime.name,
-            regime_meaning=regime.meaning,
-            decisions={name: float(value) for name, value in found.decisions.items()} | decided,
-            breakdown={name: float(term) + 0.0 for name, term in found.breakdown.items()},
-            guarantee="local" if check.verdict == "disagrees" else solution.guarantee,
+            decisions={**solution.decisions, **{name: values[name] for name in instance.decide}},
+            guarantee="local" if check.verdict == "disagrees" or inaccurate else solution.guarantee,
             cross_check=check.verdict,
             theorem_case=check.case,
             thresholds=check.thresholds,
@@ -176,43 +197,36 @@ class Session:
         )
 
 
-def _chosen(block: Any) -> str:
-    return next(name for name, disjunct in block.regimes.items() if disjunct.indicator_var.value)
+def _is_convex(instance: Instance) -> bool:
+    """Whether the cost is convex, and a least order leaves a convex set of policies."""
+    model = type(instance.item)
+    p = model.resolve(instance.item.to_dict())
+    if not is_convex(model, p):
+        return False
+    return not any(offer.min_quantity for offer in instance.offers) or keeps_convex_with_least_order(model, p)
 
 
-def _limits(
-    status: str, instance: Instance, p: Values, found: Evaluation, measure: str
-) -> tuple[str, list[str]]:
+def _read_policy(statement: Statement, instance: Instance, measure: str) -> tuple[dict[str, Any], Evaluation]:
+    """The parameters' values, and the model's formulas at the point now in the block."""
+    model, block = statement.model, statement.block
+    decided = {name: float(block.component(name).value) for name in instance.decide}
+    values = merged(instance.item.to_dict(), decided)
+    times = {name: float(pyo.value(block.component(name))) for name in ("cycle_time", *model.free_times)}
+    times = {name: min(value, times["cycle_time"]) for name, value in times.items()}
+    # On a boundary between smooth pieces, the regime is named as a table names it.
+    chosen = next(name for name, disjunct in block.regimes.items() if disjunct.indicator_var.value)
+    return values, evaluate(model, model.resolve(values), times, measure, None if model.smooth else chosen)
+
+
+def _limits(status: str, instance: Instance, found: Evaluation, measure: str) -> tuple[str, list[str]]:
     model, low, high = type(instance.item), instance.min_cycle, instance.max_cycle
     lower, upper = remarks.on_limit(found.x.cycle_time, low, high)
     if status == "optimal" and (lower or upper):
         return "at_limit", [remarks.limit_remark(upper, low, high)]
-    if model.convex or low == high or cycle_range(instance, p)[1] < high:
+    if is_convex(model, found.p) or low == high or cycle_range(instance, found.p)[1] < high:
         return status, []
-    beyond = float(remarks.better_beyond(model, p, found.objective, measure, high))
+    beyond = float(remarks.better_beyond(model, found.p, found.objective, measure, high))
     return status, [remarks.beyond_remark(beyond, high)] if beyond else []
-
-
-def _regime_bests(statement: Statement, translation: Translation, found: Search) -> dict[str, Solution]:
-    names = {
-        d.indicator: name
-        for d, name in zip(
-            translation.program.disjunctions[0].disjuncts, statement.block.regimes, strict=True
-        )
-    }
-    bests = {}
-    for assignment, outcome in found.tried:
-        name = next(name for index, name in names.items() if assignment[index])
-        bests[name] = Solution(
-            status="failed" if outcome.status == "unbounded" else outcome.status, regime=name
-        )
-        if outcome.point is not None:
-            translation.load(outcome.point)
-            cycle = float(pyo.value(statement.block.cycle_time))
-            bests[name] = replace(
-                bests[name], objective=translation.sense * outcome.objective, cycle_time=cycle
-            )
-    return bests
 
 
 def _why_unsolved(instance: Instance, status: str) -> str:

@@ -45,6 +45,25 @@ class Solution:
         """Plain data, ready for JSON: None stands for a number that is not finite."""
         return plain(self)
 
+    @property
+    def solution_status(self) -> Any:
+        """The status as Pyomo's `SolutionStatus`, which `pyo.check_optimal_termination` reads."""
+        from pyomo.contrib.solver.common.results import SolutionStatus
+
+        if self.status in SOLVED:
+            return SolutionStatus.optimal
+        return SolutionStatus.noSolution if math.isnan(self.objective) else SolutionStatus.feasible
+
+    @property
+    def termination_condition(self) -> Any:
+        """The status as Pyomo's `TerminationCondition`."""
+        from pyomo.contrib.solver.common.results import TerminationCondition
+
+        empty = "provenInfeasible" if self.guarantee == "global" else "locallyInfeasible"
+        names = {"infeasible": empty, "time_limit": "maxTimeLimit", "failed": "error"}
+        names |= dict.fromkeys(SOLVED, "convergenceCriteriaSatisfied")
+        return TerminationCondition[names.get(self.status, "unknown")]
+
     def __repr__(self) -> str:
         return describe(self)
 

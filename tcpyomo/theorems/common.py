@@ -11,12 +11,17 @@ from ..language.maths import Value
 
 @dataclass(frozen=True)
 class Scope:
-    """The objective, the range of cycles, and a yearly charge per unit of peak stock (for portfolios)."""
+    """The objective, the ranges of cycle and order, and a yearly charge per unit of peak stock.
+
+    A procedure reads only the cycle's range: `solve_rows` narrows it to the order's.
+    """
 
     objective: str
     low: Value
     high: Value
     stock_price: Value = 0.0
+    min_quantity: Value = 0.0
+    max_quantity: Value = np.inf
 
     def clip(self, cycle: Value) -> np.ndarray:
         # 0 / 0 arises when every cycle costs the same; fmax then takes the shortest.
