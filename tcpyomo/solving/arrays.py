@@ -28,7 +28,8 @@ def solve_rows(model: type[Item], p: Values, scope: Scope) -> Answer:
     """
     if has_procedure(model):
         low, high = cycles_within(model, p, scope)
-        return run_procedure(model, p, replace(scope, low=low, high=high))
+        priced = Values(**vars(p) | {"order_cost": p.order_cost + scope.order_price})
+        return run_procedure(model, priced, replace(scope, low=low, high=high))
     for _, message in traced(model, p).zero_divisors(p):
         warn(message)
     return search_rows(model, p, scope)

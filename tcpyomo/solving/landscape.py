@@ -69,6 +69,8 @@ class Landscape:
         at, shape = self.at(point), np.broadcast(*point).shape
         # Terms that no time moves would only cost digits.
         losses: Value = sign(self.scope.objective) * sum(t for t in at.breakdown.values() if np.ndim(t) > 1)
+        if np.any(self.scope.order_price):
+            losses = losses + self.scope.order_price / at.x.cycle_time
         if np.any(self.scope.stock_price):
             with by_rule(self.rule):
                 losses = losses + self.scope.stock_price * self.trace.model.peak_stock(self.p, at.x)

@@ -1,6 +1,7 @@
 """What a reader should know about a policy: limits that shape it, and objectives that mislead."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,15 @@ def inaccurate_integral(exact: Evaluation, objective: str, rule: Rule | None) ->
     """A warning if the rule that a solver used for the integrals is too rough at its answer."""
     error = float(np.fmax(rule_error(exact, objective, rule), exact.error)) if rule else 0.0
     return integral_remark(error) if error > TOLERANCE else ""
+
+
+def block_integral_remark(block: Any, model: type[Item], p: Values, objective: str) -> str:
+    """`inaccurate_integral` at a block's current point. `p` holds the values of its parameters."""
+    if block.integration_rule is None:
+        return ""
+    times = {name: block.component(name)() for name in ("cycle_time", *model.free_times)}
+    remark = inaccurate_integral(evaluate(model, p, times, objective), objective, block.integration_rule)
+    return remark and f"{block.name}: {remark}"
 
 
 def decision_remarks(instance: Instance, values: Mapping[str, Value]) -> list[str]:

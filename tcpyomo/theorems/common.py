@@ -11,9 +11,10 @@ from ..language.maths import Value
 
 @dataclass(frozen=True)
 class Scope:
-    """The objective, the ranges of cycle and order, and a yearly charge per unit of peak stock.
+    """The objective, the ranges of cycle and order, and a portfolio's charges.
 
-    A procedure reads only the cycle's range: `solve_rows` narrows it to the order's.
+    `stock_price` is yearly, for a unit of peak stock, and `order_price` is for each order. A procedure
+    need not read the order's range or price: `solve_rows` folds them into the cycle's range and order_cost.
     """
 
     objective: str
@@ -22,6 +23,7 @@ class Scope:
     stock_price: Value = 0.0
     min_quantity: Value = 0.0
     max_quantity: Value = np.inf
+    order_price: Value = 0.0
 
     def clip(self, cycle: Value) -> np.ndarray:
         # 0 / 0 arises when every cycle costs the same; fmax then takes the shortest.
