@@ -38,8 +38,11 @@ def build(
     instance = as_instance(
         item, objective=objective, decide=decide, offers=offers, min_cycle=min_cycle, max_cycle=max_cycle
     )
-    statement = state_model(instance, formulation, instance.measure)
-    statement.description.seal(statement.block)
+    return _sealed(state_model(instance, formulation, instance.measure))
+
+
+def _sealed(statement: Statement) -> Any:
+    statement.description.seal(statement.block, statement.times.lead, vars(statement.times.x))
     return statement.block
 
 
@@ -88,9 +91,9 @@ def block(
 
     def fill(target: Any, member: Item | Instance, on: Any, overrides: Mapping[str, Any]) -> Any:
         switch = Switch(target, on, allows_zero_demand=True)
-        statement = Statement(target, as_instance(member, **settings), formulation, overrides, switch=switch)
-        statement.description.seal(target)
-        return target
+        return _sealed(
+            Statement(target, as_instance(member, **settings), formulation, overrides, switch=switch)
+        )
 
     if not isinstance(item, Mapping):
         return fill(pyo.Block(concrete=True), item, active, parameters)

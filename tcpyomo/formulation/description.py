@@ -1,7 +1,7 @@
 """What a block is, in one place: for the solvers, and for keeping it right when its user changes it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,12 +34,16 @@ class Description(Hints):
     active: Value = None  # the user's switch
     factor: Value = 1  # 1 while the block is on and has demand, and else 0
     allows_zero_demand: bool = False
+    lead: Any = None  # the variable that sets the cycle: its length, or its frequency
+    times: list[str] = field(default_factory=list)  # the names of the cycle and the times within it
     # What the block was made with, to tell it from what its user has added or rewritten since.
     components: list[Any] = field(default_factory=list)
     formulas: list[tuple[Any, Any]] = field(default_factory=list)
 
-    def seal(self, block: Any) -> None:
-        self.components = list(block.component_objects(descend_into=EVERYWHERE))
+    def seal(self, block: Any, lead: Any, times: Iterable[str]) -> None:
+        self.lead, self.times = lead, [name for name in times if block.component(name) is not None]
+        found = block.component_objects(descend_into=EVERYWHERE)
+        self.components = [each for each in found if each.ctype is not pyo.Objective]
         named = [each for each in self.components if each.ctype is pyo.Expression]
         self.formulas = [(data, data.expr) for each in named for data in each.values()]
 

@@ -6,13 +6,15 @@ from typing import Any, Unpack
 
 import pyomo.environ as pyo
 
+from ..decomposition.route import search_by_cuts
+from ..decomposition.structure import port_expressions
 from ..errors import InputError, shown, warn
 from ..formulation.changes import check_parameters, current_bounds
 from ..formulation.description import described_blocks
 from ..gdp.engines.choices import SolverChoices
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.delivery import deliver
-from ..gdp.methods.general import search_model
+from ..gdp.methods.methods import search
 from ..gdp.program.reader import Translation
 from . import remarks
 from .solution import Solution, sentences
@@ -38,17 +40,19 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
         raise InputError("The model has no active objective. Add one, such as Objective(expr=block.cost).")
     began = time.perf_counter()
     settings.start_clock()
-    for block, description in described_blocks(model):
+    blocks = list(described_blocks(model))
+    for block, description in blocks:
         check_parameters(block, description)
-    translation = Translation(model)
-    covers = {id(cover.variable): cover for _, each in described_blocks(model) for cover in each.covers}
+    translation = Translation(model, port_expressions(blocks))
+    covers = {id(cover.variable): cover for _, each in blocks for cover in each.covers}
     for index, variable in enumerate(translation.variables):
         if id(variable) in covers and not variable.fixed:
             bounds = current_bounds(covers[id(variable)])
             translation.program.lower[index], translation.program.upper[index] = bounds
     translation.program.start[:] = translation.program.clip(translation.program.start)
     built = time.perf_counter()
-    found = deliver(search_model(translation, settings, convex), translation)
+    found = search_by_cuts(translation, blocks, settings) if settings.method == "enumerate" else None
+    found = deliver(found or search(translation.program, settings, convex), translation)
     solution = replace(
         summarise(found, translation, settings.method, convex, (began, built)), model=model.name
     )

@@ -1,6 +1,6 @@
 """Walking between the pieces of a piecewise function: from one disjunct to a neighbour, while that helps."""
 
-import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,49 +13,66 @@ from .local import solve_continuous
 
 
 def walkable(program: Program) -> list[Disjunction]:
-    """The piecewise disjunctions whose indicators are free, and mean nothing to the rest of the model."""
+    """The piecewise disjunctions that `without` can relax."""
     used = variables_of(program.terms())
+    return [each for each in program.all_disjunctions() if len(_plain(program, each, used)) > 1]
 
-    def is_plain(disjunct: Disjunct) -> bool:
-        index = disjunct.indicator
-        return index not in used and program.lower[index] < program.upper[index] and not disjunct.disjunctions
 
-    return [
-        each for each in program.all_disjunctions() if each.piecewise and all(map(is_plain, each.disjuncts))
-    ]
+def _pieces(program: Program, disjunction: Disjunction) -> list[Disjunct]:
+    """The pieces that may be chosen. A disjunct with no rows is none: it stands for "nothing"."""
+    allowed = [each for each in disjunction.disjuncts if program.upper[each.indicator] > 0]
+    if not disjunction.piecewise or any(program.lower[each.indicator] > 0 for each in allowed):
+        return []
+    return [each for each in allowed if each.rows and not each.disjunctions]
+
+
+def _plain(program: Program, disjunction: Disjunction, used: set[int]) -> list[Disjunct]:
+    """The pieces whose indicators mean nothing to the rest of the model."""
+    return [each for each in _pieces(program, disjunction) if each.indicator not in used]
 
 
 def without(program: Program, dropped: list[Disjunction]) -> Program:
-    """The relaxation that leaves some disjunctions out."""
+    """The relaxation in which the plain pieces of these disjunctions impose nothing."""
+    used, relaxing, upper = variables_of(program.terms()), set(dropped), program.upper.copy()
 
-    def kept(disjunctions: list[Disjunction]) -> list[Disjunction]:
-        return [
-            replace(each, disjuncts=[replace(d, disjunctions=kept(d.disjunctions)) for d in each.disjuncts])
-            for each in disjunctions
-            if each not in dropped
-        ]
+    def relaxed(disjunctions: list[Disjunction]) -> list[Disjunction]:
+        kept = []
+        for each in disjunctions:
+            plain = _plain(program, each, used) if each in relaxing else []
+            rest = [
+                replace(d, disjunctions=relaxed(d.disjunctions)) for d in each.disjuncts if d not in plain
+            ]
+            upper[[disjunct.indicator for disjunct in plain]] = 0
+            if not plain:
+                kept.append(replace(each, disjuncts=rest))
+            elif any(upper[d.indicator] and (d.rows or d.disjunctions) for d in rest):
+                upper[plain[0].indicator] = 1  # it stands for all the plain pieces
+                kept.append(replace(each, disjuncts=[replace(plain[0], rows=[]), *rest]))
+        return kept
 
-    upper = program.upper.copy()
-    upper[[disjunct.indicator for each in dropped for disjunct in each.disjuncts]] = 0
-    return replace(
-        program, upper=upper, start=np.minimum(program.start, upper), disjunctions=kept(program.disjunctions)
-    )
+    disjunctions = relaxed(program.disjunctions)
+    return replace(program, upper=upper, start=np.minimum(program.start, upper), disjunctions=disjunctions)
 
 
 def nearest_assignment(program: Program, point: np.ndarray) -> Assignment:
-    """The point's own discrete values, with the nearest piece chosen in each walkable disjunction."""
-    assignment, distances = program.assignment(point), distances_of(program, point)
-    switched_off = {
-        inner
-        for each in program.all_disjuncts()
-        if not assignment[each.indicator]
-        for inner in each.disjunctions
-    }
-    for disjunction in walkable(program):
-        closest = (
-            None if disjunction in switched_off else min(disjunction.disjuncts, key=distances.__getitem__)
-        )
-        assignment |= {each.indicator: float(each is closest) for each in disjunction.disjuncts}
+    """The point's own discrete values, but with the nearest of the plain pieces in each disjunction."""
+    used = variables_of(program.terms())
+    plain = [d.indicator for each in program.all_disjunctions() for d in _plain(program, each, used)]
+    return completed(program, program.assignment(point) | dict.fromkeys(plain, 0.0), point, used)
+
+
+def completed(
+    program: Program, partial: Assignment, point: np.ndarray, used: Iterable[int] = ()
+) -> Assignment:
+    """The assignment with the nearest disjunct, if possible none of `used`, wherever a choice is missing."""
+    assignment, distances, avoided = dict(partial), distances_of(program, point), set(used)
+    stack = list(program.disjunctions)
+    while stack:
+        disjuncts = [each for each in stack.pop().disjuncts if program.upper[each.indicator] > 0]
+        if disjuncts and not any(assignment[each.indicator] for each in disjuncts):
+            nearest = min(disjuncts, key=lambda d: (d.indicator in avoided, not d.rows, distances[d]))
+            assignment[nearest.indicator] = 1.0
+        stack += [inner for each in disjuncts if assignment[each.indicator] for inner in each.disjunctions]
     return assignment
 
 
@@ -64,39 +81,42 @@ def walk(
 ) -> Search:
     """Solve under the assignment, then cross each boundary that the optimum touches while that helps.
 
-    The pieces join smoothly, so a point that is best on both sides of its boundaries is a local optimum
-    of the whole. All boundaries are crossed at once: the work does not grow with the combinations.
+    All boundaries are crossed at once, so the work does not grow with the combinations. Where pieces meet
+    without a jump, the point is in the next pieces too, and that settles it. A crossing that ends worse
+    shows a jump, which may have hidden a gain elsewhere, so its boundaries are then crossed one by one.
     """
     tried: list[tuple[Assignment, Outcome]] = []
-    pieces, best, pending = walkable(program), math.inf, [assignment]
-    while pending:
-        assignment = pending.pop(0)
-        if any(assignment == earlier for earlier, _ in tried):
+    best, moves = Outcome("failed"), list[Mapping[Disjunction, Disjunct]]([{}])
+    while moves:
+        move = moves.pop(0)
+        trial = {**assignment, **{d.indicator: float(d is to) for e, to in move.items() for d in e.disjuncts}}
+        if any(trial == earlier for earlier, _ in tried):
             continue
-        outcome = solve_continuous(replace(program.under(assignment), start=point), settings, 1, grace)
-        tried.append((assignment, outcome))
+        outcome = solve_continuous(replace(program.under(trial), start=point), settings, 1, grace)
+        tried.append((trial, outcome))
+        gain = best.objective - outcome.objective
         if (
             outcome.status == "optimal"
             and outcome.point is not None
-            and outcome.objective < best - 1e-12 * abs(outcome.objective)
+            and gain > 1e-12 * abs(outcome.objective)
         ):
-            best, point = outcome.objective, outcome.point
-            pending = _neighbours(program, pieces, assignment, point)
+            best, assignment, point = outcome, trial, outcome.point
+            moves = _crossings(program, assignment, point)
+        elif outcome.status == "time_limit":
+            break
+        elif len(move) > 1 and gain < -1e-8 * abs(best.objective):
+            moves += [{disjunction: target} for disjunction, target in move.items()]
     return conclude(program, tried, settings.engine("nlp_solver").label)
 
 
-def _neighbours(
-    program: Program, pieces: list[Disjunction], assignment: Assignment, point: np.ndarray
-) -> list[Assignment]:
-    touching = touching_at(program, point)
-    others = {
-        each: [disjunct for disjunct in touching[each] if not assignment[disjunct.indicator]]
-        for each in pieces
-        if any(assignment[disjunct.indicator] for disjunct in each.disjuncts)
-    }
-    neighbours: list[Assignment] = []
-    for turn in range(max(map(len, others.values()), default=0)):
-        moves = {each: options[turn] for each, options in others.items() if turn < len(options)}
-        changes = {d.indicator: float(d is target) for each, target in moves.items() for d in each.disjuncts}
-        neighbours.append({**assignment, **changes})
-    return neighbours
+def _crossings(
+    program: Program, assignment: Assignment, point: np.ndarray
+) -> list[Mapping[Disjunction, Disjunct]]:
+    touching, holding, others = touching_at(program, point), set(program.holding(assignment)), {}
+    for disjunction in program.all_disjunctions():
+        if holding.intersection(pieces := _pieces(program, disjunction)):
+            others[disjunction] = [d for d in touching[disjunction] if d in pieces and d not in holding]
+    return [
+        {each: options[turn] for each, options in others.items() if turn < len(options)}
+        for turn in range(max(map(len, others.values()), default=0))
+    ]

@@ -1,0 +1,132 @@
+"""A block as its parent sees it: ports that the parent reads, and the alternatives that the block has.
+
+An alternative is what is left once the discrete variables around a block have values: off, or on with
+numbers for all parameters, so that only its times are free.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables, replace_expressions
+
+from ..formulation.description import Description
+from ..gdp.program.graph import Term
+from ..gdp.program.program import Row
+from ..language.maths import Value
+
+OUTPUTS = ("cost", "profit", "order_quantity", "peak_stock", "order_frequency")
+Guarded = tuple[tuple[int, ...], Row]  # a row, after the indicators that must be 1 for it to hold
+
+
+class NotSeparable(Exception):
+    """The model is not of the kind that this room solves."""
+
+
+class Linear(NamedTuple):
+    constant: float
+    weights: dict[str, float]  # by port
+
+
+class Limit(NamedTuple):
+    low: float
+    weights: dict[str, float]  # by port
+    high: float
+
+
+def ports_of(block: Any, description: Description) -> dict[str, Any]:
+    """The Vars and Expressions through which a parent may use a block, under the names that arrays use."""
+    ports = {name: block.component(name) for name in (*OUTPUTS, *description.times)}
+    return ports | {f"breakdown_{name}": term for name, term in block.breakdown.items()}
+
+
+@dataclass(eq=False)
+class Member:
+    """Variables are known by their index in the parent's outline."""
+
+    block: Any
+    description: Description
+    index: Mapping[int, int]  # by the id of a Pyomo variable or port
+    ports: dict[int, str] = field(default_factory=dict)
+    own: set[int] = field(default_factory=set)
+    enclosing: tuple[int, ...] = ()  # the indicators of the disjuncts that the block is in
+    local: set[int] = field(default_factory=set)  # the variables whose values make an alternative
+    shares: dict[int, Term] = field(default_factory=dict)  # its part in each row of the master
+    private: list[Guarded] = field(default_factory=list)  # the parent's rows about this block alone
+    pooled: bool = False  # its demand takes too many values to list
+
+    def __post_init__(self) -> None:
+        ports = ports_of(self.block, self.description)
+        self.ports = {self.index[id(port)]: name for name, port in ports.items() if id(port) in self.index}
+        variables = [each for each in self.description.components if each.ctype is pyo.Var]
+        self.own = set(self.indices(data for each in variables for data in each.values())) | self.ports.keys()
+
+    def indices(self, variables: Iterable[Any]) -> list[int]:
+        return [self.index[id(each)] for each in variables if id(each) in self.index]
+
+    def indicators(self, name: str) -> dict[Any, int]:
+        """By key, the indicators of one of the block's own Disjunct components."""
+        disjuncts = self.block.component(name)
+        found = {} if disjuncts is None else {key: id(d.binary_indicator_var) for key, d in disjuncts.items()}
+        return {key: self.index[each] for key, each in found.items() if each in self.index}
+
+    def chosen(self, name: str, assignment: Mapping[int, float]) -> Any:
+        return next((key for key, index in self.indicators(name).items() if assignment.get(index)), None)
+
+    def variables_in(self, expression: Value) -> list[int]:
+        if not hasattr(expression, "is_potentially_variable"):
+            return []
+        variables = list(identify_variables(expression, include_fixed=False))
+        if len(found := self.indices(variables)) < len(variables):
+            raise NotSeparable
+        return found
+
+    def value(self, expression: Value, assignment: Mapping[int, float]) -> Any:
+        """A parameter or switch at these values of the variables. The user's model is not touched."""
+        if not hasattr(expression, "is_potentially_variable"):
+            return expression
+        if expression.is_potentially_variable():
+            variables = identify_variables(expression, include_fixed=False)
+            try:
+                expression = replace_expressions(
+                    expression, {id(v): assignment[self.index[id(v)]] for v in variables}
+                )
+            except KeyError:
+                raise NotSeparable from None
+        return float(pyo.value(expression))
+
+    def cycle_range(self) -> tuple[float, float]:
+        lead = self.description.lead
+        low, high = _range(lead)
+        if not 0 < low <= high < math.inf:
+            raise NotSeparable
+        return (low, high) if lead is self.block.cycle_time else (1 / high, 1 / low)
+
+    def bounds(self) -> list[Limit]:
+        """The bounds that the user has put on ports other than the cycle's own variable."""
+        instance, limits = self.description.instance, []
+        for name, port in ports_of(self.block, self.description).items():
+            if port.is_variable_type() and port is not self.description.lead:
+                low, high = _range(port)
+                if low > 0 or high < (1 / instance.min_cycle if name in OUTPUTS else instance.max_cycle):
+                    limits.append(Limit(low, {name: 1.0}, high))
+        return limits
+
+
+def _range(variable: Any) -> tuple[float, float]:
+    low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+@dataclass(eq=False)
+class Alternative:
+    member: Member
+    assignment: dict[int, float]
+    values: dict[str, Any] | None  # the parameters; None while the block costs nothing
+    regime: str | None = None  # if the parent cares which
+    limits: list[Limit] = field(default_factory=list)
+    effects: dict[int, Linear] = field(default_factory=dict)  # on each row of the master
+    # Under pooled demand, the alternatives that differ only in their tabled demand share this key.
+    pool: object = None

@@ -1,0 +1,56 @@
+"""From a plan to a point of the parent itself, solved by the NLP solver with the plan's choices fixed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..gdp.engines.settings import Settings
+from ..gdp.methods.walking import completed, walk
+from ..gdp.program.program import Outcome, Program, Search
+from ..gdp.program.scaling import is_feasible
+from ..language.evaluation import evaluate
+from .master import Plan
+from .members import Alternative
+
+
+def polish(program: Program, alternatives: Sequence[Alternative], plan: Plan, settings: Settings) -> Search:
+    point = np.where(program.integer, 0.0, program.start)
+    for place, policy in plan.policies.items():
+        alternative = alternatives[place]
+        point[list(alternative.assignment)] = list(alternative.assignment.values())
+        for variable, value in _times(alternative, *policy):
+            point[alternative.member.indices([variable])] = value
+    point[list(plan.values)] = list(plan.values.values())
+    point = program.clip(point)
+    assignment = completed(program, program.assignment(point), point)
+    point[list(assignment)] = list(assignment.values())
+    found = walk(program, assignment, point, settings)
+    # The plan is itself a point of the parent, if the blocks are convex.
+    if (
+        found.best.point is None
+        and is_feasible(program.under(assignment), point)
+        and math.isfinite(value := program.value(point))
+    ):
+        found.best = Outcome("time_limit" if found.best.status == "time_limit" else "failed", point, value)
+    return found
+
+
+def _times(alternative: Alternative, frequency: float, share: float) -> Iterator[tuple[Any, float]]:
+    """The block's own variables at a policy."""
+    block, description = alternative.member.block, alternative.member.description
+    if alternative.values is None:
+        if block.order_frequency.is_variable_type():
+            yield block.order_frequency, 0.0
+        return
+    model, cycle = description.model, 1 / frequency
+    p = model.resolve({n: v if isinstance(v, str) else np.float64(v) for n, v in alternative.values.items()})
+    times = {"cycle_time": cycle} | dict.fromkeys(model.free_times, share * cycle)
+    levels = {"order_frequency": frequency, "frequency_in_use": frequency}
+    levels |= {f"{name}_in_use": value for name, value in vars(p).items()}
+    for name, value in vars(evaluate(model, p, times, "cost", alternative.regime).x).items():
+        levels |= {name: value, f"{name}_share": value / cycle}
+    for name, value in levels.items():
+        if (variable := block.component(name)) is not None and variable.is_variable_type():
+            yield variable, float(value)

@@ -1,0 +1,165 @@
+"""The search: a MILP chooses, a plan prices that choice, and its cuts teach the MILP, until the two agree.
+
+The MILP starts with only the cuts that convexity proves, so its bound holds whatever the parent does with
+the blocks. If that is not enough to close the gap, it gets the other cuts too, and nothing is claimed.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..formulation.description import Description
+from ..gdp.engines.settings import Settings
+from ..gdp.methods.verification import TOLERANCE
+from ..gdp.program.program import Outcome, Search
+from ..gdp.program.reader import Translation
+from .alternatives import Menu
+from .master import Choice, Master, Plan
+from .members import Alternative, NotSeparable
+from .polish import polish
+from .structure import Structure
+
+_SPREAD = (1.0, 0.9, 1.1, 0.7, 1.4)  # multiples of the relaxation's prices, around which the optimum's lie
+_ATTEMPTS = 8  # choices that are tried after the MILP has nothing more to learn
+_RESERVE = 0.15  # of the time, for the last polish
+
+
+def search_by_cuts(
+    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings
+) -> Search | None:
+    """None if the parent is not linear in its blocks' ports, or if this route finds no answer."""
+    try:
+        return _Route(translation, Master(Menu(Structure(translation, blocks)), settings)).run()
+    except NotSeparable:
+        return None
+
+
+class _Route:
+    def __init__(self, translation: Translation, master: Master) -> None:
+        self.program, self.master, self.settings = translation.program, master, master.settings
+        self.samples = master.samples
+        # Between its tabled demands, a pool's cost is only an estimate.
+        self.proving = self.samples.is_convex and not any(m.pooled for m in master.menu.structure.members)
+        self.bound = -math.inf
+        self.found = Search(Outcome("failed"), "")
+        self.seen: set[tuple[float, ...]] = set()
+        self.plans: list[Plan] = []  # those not yet polished
+        self.attempts = 0
+
+    def run(self) -> Search | None:
+        relaxed = self.master.plan(self.samples.feasible, {}, 1e-6)
+        for factor in _SPREAD if relaxed else ():
+            assert relaxed is not None
+            self.samples.learn(self.master.port_prices(np.append(1.0, factor * relaxed.prices[1:])))
+        status = ""
+        while not status:
+            status = self._step()
+        self._polish(math.inf)
+        return self._conclude(status)
+
+    def _step(self) -> str:
+        """One choice, and what follows from it. Returns how the search ended, if it has."""
+        reserve = _RESERVE * self.settings.time_limit if math.isfinite(self.settings.time_limit) else 0.0
+        choice = self.master.choose(self.proving, self.settings.seconds_left - reserve)
+        ending = choice.outcome.status
+        if ending == "unbounded" and self.proving:
+            self.proving = False
+            return ""
+        if self.proving and ending in ("optimal", "time_limit"):
+            self.bound = max(self.bound, choice.outcome.bound)
+        if choice.outcome.point is None or self._reaches(choice.outcome.bound, self.found.best.objective):
+            return ending
+        places, integers = self._chosen(choice)
+        repeated = (key := (*places, *integers.values())) in self.seen
+        if not repeated:
+            self.seen.add(key)
+            self._price(places, integers)
+        if ending != "optimal":
+            return ending
+        self._polish(math.inf if repeated else choice.outcome.bound)
+        if self._reaches(choice.outcome.bound, self.found.best.objective):
+            return ending
+        return self._move_on(places, integers) if repeated else ""
+
+    def _chosen(self, choice: Choice) -> tuple[list[int], dict[int, float]]:
+        """Each block's alternative, and the parent's whole numbers. A pool's table gains its demand."""
+        alternatives, places, added = self.samples.alternatives, [], list[Alternative]()
+        taken: dict[object, list[int]] = {}
+        for place in np.flatnonzero(choice.weights > 1e-7).tolist():
+            taken.setdefault(alternatives[place].member, []).append(place)
+        for own in taken.values():
+            first = alternatives[heaviest := max(own, key=choice.weights.__getitem__)]
+            if first.pool is None or len(own) == 1:
+                places.append(heaviest)
+                continue
+            demands = [(alternatives[place].values or {}).get("demand", 0.0) for place in own]
+            places.append(len(alternatives) + len(added))
+            added.append(
+                self.master.menu.at_demand(first, float(np.average(demands, weights=choice.weights[own])))
+            )
+        if added:
+            self.master.add(added)
+        integers = {v: float(round(value)) for v, value in choice.values.items() if self.program.integer[v]}
+        return places, integers
+
+    def _price(self, places: list[int], integers: dict[int, float]) -> None:
+        allowed = np.isin(np.arange(len(self.samples.alternatives)), places)
+        if plan := self.master.plan(allowed, integers, TOLERANCE / 50):
+            self.samples.learn(self.master.port_prices(plan.prices))
+            self.plans.append(plan)
+
+    def _polish(self, bound: float) -> None:
+        """Polish the plans that reach the bound, best first, while they promise a gain."""
+        self.plans.sort(key=lambda plan: plan.objective)
+        while self.plans and self._reaches(bound, promise := self.plans[0].objective):
+            if self._reaches(promise, self.found.best.objective, 0.01):
+                return
+            found = polish(self.program, self.samples.alternatives, self.plans.pop(0), self.settings)
+            self.found = min(found, self.found, key=lambda each: each.best.objective)
+
+    def _move_on(self, places: list[int], integers: dict[int, float]) -> str:
+        """The MILP keeps a choice that is worse than it thinks: give it more cuts, or rule that out."""
+        if self.proving:
+            self.proving = False
+            return ""
+        lower, upper = self.program.lower, self.program.upper
+        binaries = {v: value for v, value in integers.items() if (lower[v], upper[v]) == (0, 1)}
+        self.attempts += 1
+        if self.attempts >= _ATTEMPTS:
+            return "stalled"
+        self.master.exclude(
+            [place for place in places if self.samples.alternatives[place].pool is None], binaries
+        )
+        return ""
+
+    def _reaches(self, bound: float, objective: float, share: float = 0.5) -> bool:
+        size = max(abs(objective), self.master.scales[0])
+        return math.isfinite(objective) and objective - bound <= share * TOLERANCE * size
+
+    def _conclude(self, status: str) -> Search | None:
+        found, best = self.found, self.found.best
+        solver = f"cuts: {self.master.engine.label} and {self.settings.engine('nlp_solver').label}"
+        if best.point is None and status == "infeasible" and self.proving:
+            return Search(Outcome("infeasible"), solver, proved=True)
+        if best.point is None:
+            return (
+                Search(Outcome(status, bound=self.bound), solver, complete=False)
+                if status == "time_limit"
+                else None
+            )
+        # A bound above a feasible point would show that the arrays and the Pyomo model disagree.
+        sound = self._reaches(best.objective, self.bound) and not (self.proving and status == "infeasible")
+        if sound and self._reaches(self.bound, best.objective, 1.0):
+            best = replace(best, status="optimal", bound=min(self.bound, best.objective))
+            return Search(best, solver, found.tried, proved=True)
+        if status == "time_limit":
+            best = replace(best, status=status, bound=self.bound if sound else -math.inf)
+        return replace(
+            found,
+            best=best,
+            solver=solver,
+            complete=found.complete and status in ("optimal", "infeasible", "stalled"),
+        )
