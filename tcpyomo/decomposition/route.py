@@ -28,21 +28,21 @@ _RESERVE = 0.15  # of the time, for the last polish
 
 
 def search_by_cuts(
-    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings
+    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings, only_proved: bool
 ) -> Search | None:
     """None if the parent is not linear in its blocks' ports, or if this route finds no answer."""
     try:
-        return _Route(translation, Master(Menu(Structure(translation, blocks)), settings)).run()
+        return _Route(translation, Master(Menu(Structure(translation, blocks)), settings), only_proved).run()
     except NotSeparable:
         return None
 
 
 class _Route:
-    def __init__(self, translation: Translation, master: Master) -> None:
+    def __init__(self, translation: Translation, master: Master, only_proved: bool) -> None:
+        self.only_proved = only_proved
         self.program, self.master, self.settings = translation.program, master, master.settings
         self.samples = master.samples
-        # Between its tabled demands, a pool's cost is only an estimate.
-        self.proving = self.samples.is_convex and not any(m.pooled for m in master.menu.structure.members)
+        self.proving = True
         self.bound = -math.inf
         self.found = Search(Outcome("failed"), "")
         self.seen: set[tuple[float, ...]] = set()
@@ -50,6 +50,9 @@ class _Route:
         self.attempts = 0
 
     def run(self) -> Search | None:
+        # Between its tabled demands, a pool's cost is only an estimate.
+        if not self.samples.is_convex or any(each.pooled for each in self.master.menu.structure.members):
+            self._give_up_proof()
         relaxed = self.master.plan(self.samples.feasible, {}, 1e-6)
         for factor in _SPREAD if relaxed else ():
             assert relaxed is not None
@@ -60,13 +63,18 @@ class _Route:
         self._polish(math.inf)
         return self._conclude(status)
 
+    def _give_up_proof(self) -> None:
+        if self.only_proved:
+            raise NotSeparable
+        self.proving = False
+
     def _step(self) -> str:
         """One choice, and what follows from it. Returns how the search ended, if it has."""
         reserve = _RESERVE * self.settings.time_limit if math.isfinite(self.settings.time_limit) else 0.0
         choice = self.master.choose(self.proving, self.settings.seconds_left - reserve)
         ending = choice.outcome.status
         if ending == "unbounded" and self.proving:
-            self.proving = False
+            self._give_up_proof()
             return ""
         if self.proving and ending in ("optimal", "time_limit"):
             self.bound = max(self.bound, choice.outcome.bound)
@@ -123,7 +131,7 @@ class _Route:
     def _move_on(self, places: list[int], integers: dict[int, float]) -> str:
         """The MILP keeps a choice that is worse than it thinks: give it more cuts, or rule that out."""
         if self.proving:
-            self.proving = False
+            self._give_up_proof()
             return ""
         lower, upper = self.program.lower, self.program.upper
         binaries = {v: value for v, value in integers.items() if (lower[v], upper[v]) == (0, 1)}

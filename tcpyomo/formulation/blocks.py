@@ -84,8 +84,8 @@ def block(
     >>> m.shop = tc.block({"tea": item, "cocoa": item.replace(demand=100)}, active=m.listed)
     >>> gain = sum(m.shop[name].profit - 9000 * m.listed[name] for name in m.listed)
     >>> m.goal = pyo.Objective(expr=gain, sense=pyo.maximize)
-    >>> tc.solve_model(m).status, m.listed.extract_values()
-    ('optimal', {'tea': 1, 'cocoa': 0})
+    >>> tc.solve_model(m).guarantee, m.listed.extract_values()
+    ('global', {'tea': 1, 'cocoa': 0})
     """
     settings = {"decide": decide, "offers": offers, "min_cycle": min_cycle, "max_cycle": max_cycle}
 

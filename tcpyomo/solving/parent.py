@@ -6,7 +6,6 @@ from typing import Any, Unpack
 
 import pyomo.environ as pyo
 
-from ..decomposition.route import search_by_cuts
 from ..decomposition.structure import port_expressions
 from ..errors import InputError, shown, warn
 from ..formulation.changes import check_parameters, current_bounds
@@ -14,17 +13,34 @@ from ..formulation.description import described_blocks
 from ..gdp.engines.choices import SolverChoices
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.delivery import deliver
-from ..gdp.methods.methods import search
+from ..gdp.methods.duals import load_duals
 from ..gdp.program.reader import Translation
 from . import remarks
+from .routes import search_parent
 from .solution import Solution, sentences
 from .summary import summarise
+
+_NO_DUALS = "The model has no duals at this point, so the suffix `dual` is empty."
 
 
 def solve_model(model: Any, **solver: Unpack[SolverChoices]) -> Solution:
     """Solve a Pyomo model with any disjunctions and integers, and load the best point into it.
 
-    The model's structure is left as it was. Only method="global" proves a global optimum here.
+    The keywords choose the method and the solvers, as for `solve`. The result is a `Solution` with `status`,
+    `objective`, `guarantee`, `bound`, `gap`, `solver` and `message`. The guarantee is "global" only with a
+    proof. An import Suffix named `dual` gets the duals, with the discrete choices fixed. Nothing else in
+    the model changes.
+
+    >>> import pyomo.environ as pyo
+    >>> import tcpyomo as tc
+    >>> m = pyo.ConcreteModel()
+    >>> m.shop = tc.block(tc.load("huang_2006"))
+    >>> m.shelf = pyo.Constraint(expr=m.shop.peak_stock <= 200)
+    >>> m.goal = pyo.Objective(expr=m.shop.cost)
+    >>> m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    >>> result = tc.solve_model(m)
+    >>> result.guarantee, round(result.objective, 2), round(m.dual[m.shelf], 2)
+    ('global', 875.0, -6.38)
     """
     solution, alarm = solve_quietly(model, Settings.of(**solver))
     if alarm:
@@ -51,14 +67,16 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
             translation.program.lower[index], translation.program.upper[index] = bounds
     translation.program.start[:] = translation.program.clip(translation.program.start)
     built = time.perf_counter()
-    found = search_by_cuts(translation, blocks, settings) if settings.method == "enumerate" else None
-    found = deliver(found or search(translation.program, settings, convex), translation)
+    found = deliver(search_parent(translation, blocks, settings, convex), translation)
     solution = replace(
         summarise(found, translation, settings.method, convex, (began, built)), model=model.name
     )
     if solution.status == "optimal" and (limits := _limit_remarks(model)):
         solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
-    return solution, "" if found.complete else sentences(*found.notes)
+    alarm = "" if found.complete else sentences(*found.notes)
+    if found.best.point is not None and not load_duals(translation, found.best.point):
+        return replace(solution, message=sentences(solution.message, _NO_DUALS)), sentences(alarm, _NO_DUALS)
+    return solution, alarm
 
 
 def _limit_remarks(model: Any) -> list[str]:
