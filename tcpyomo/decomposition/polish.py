@@ -1,15 +1,15 @@
 """From a plan to a point of the parent itself, solved by the NLP solver with the plan's choices fixed."""
 
-import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..gdp.engines.settings import Settings
+from ..gdp.methods.verification import GRACE, as_it_stands
 from ..gdp.methods.walking import completed, walk
-from ..gdp.program.program import Outcome, Program, Search
-from ..gdp.program.scaling import is_feasible
+from ..gdp.program.program import Program, Search
 from ..language.evaluation import evaluate
 from .master import Plan
 from .members import Alternative
@@ -26,14 +26,10 @@ def polish(program: Program, alternatives: Sequence[Alternative], plan: Plan, se
     point = program.clip(point)
     assignment = completed(program, program.assignment(point), point)
     point[list(assignment)] = list(assignment.values())
-    found = walk(program, assignment, point, settings)
+    found = walk(program, assignment, point, settings, GRACE)
     # The plan is itself a point of the parent, if the blocks are convex.
-    if (
-        found.best.point is None
-        and is_feasible(program.under(assignment), point)
-        and math.isfinite(value := program.value(point))
-    ):
-        found.best = Outcome("time_limit" if found.best.status == "time_limit" else "failed", point, value)
+    if found.best.point is None and (plain := as_it_stands(program, point)).point is not None:
+        found.best = replace(plain, status=found.best.status.replace("infeasible", "failed"))
     return found
 
 

@@ -7,7 +7,7 @@ from ..decomposition.route import search_by_cuts
 from ..formulation.description import Description
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.combinations import combinations
-from ..gdp.methods.methods import search
+from ..gdp.methods.general import search_model
 from ..gdp.methods.proof import search_globally
 from ..gdp.program.program import Search
 from ..gdp.program.reader import Translation
@@ -18,9 +18,9 @@ def search_parent(
 ) -> Search:
     program = translation.program
     if not blocks or settings.method not in ("enumerate", "global"):
-        return search(program, settings, convex)
+        return search_model(translation, settings, convex)
     # Short of a proof, trying every combination from several starts is the surer way.
     few = combinations(program) is not None
     if (found := search_by_cuts(translation, blocks, settings, only_proved=few)) is None:
-        return search(program, settings, convex)
+        return search_model(translation, settings, convex)
     return found if found.proved or settings.method != "global" else search_globally(program, found, settings)

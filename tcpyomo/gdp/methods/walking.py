@@ -102,7 +102,7 @@ def walk(
         ):
             best, assignment, point = outcome, trial, outcome.point
             moves = _crossings(program, assignment, point)
-        elif outcome.status == "time_limit":
+        elif outcome.status == "time_limit":  # which is what any further solve would say
             break
         elif len(move) > 1 and gain < -1e-8 * abs(best.objective):
             moves += [{disjunction: target} for disjunction, target in move.items()]
