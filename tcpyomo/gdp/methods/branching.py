@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..engines.settings import Settings
+from ..program.intervals import box_of
 from ..program.program import Outcome, Program
 from ..program.scaling import Scaled, measure, violations
 from .transformations import Form, unscaled
@@ -67,8 +68,7 @@ class Tree:
     def _children(self, limits: Limits, claim: Outcome, best: Outcome) -> list[Limits]:
         if claim.status in ("infeasible", "time_limit") or self._closes(best, claim.bound, TOLERANCE):
             return []
-        ends = dict(enumerate(zip(self.program.lower.tolist(), self.program.upper.tolist(), strict=True)))
-        ends |= limits
+        ends = box_of(self.program) | limits
         point = claim.point if claim.status == "optimal" else None
         if point is None and not (self.form.has_gaps and claim.status == "unbounded"):
             return []

@@ -79,8 +79,10 @@ def _search_with_scip(program: Program, settings: Settings) -> Search:
         program = replace(program, start=first.best.point)
     local = search_locally(program, settings, STARTS)
     if first.best.objective < local.best.objective:
-        status = local.best.status if local.best.point is not None else first.best.status
-        local = replace(local, best=replace(first.best, status=status, bound=-math.inf))
+        if local.best.point is None:
+            local = replace(first, tried=local.tried)
+        else:
+            local.best = replace(first.best, status=local.best.status, bound=-math.inf)
     if few and settings.method == "global":
         local = search_globally(program, local, settings)
     elif few:

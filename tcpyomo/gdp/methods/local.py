@@ -130,9 +130,11 @@ def _descend(program: Program, start: np.ndarray, settings: Settings, grace: flo
         if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
             return Outcome("failed" if status == "optimal" else status, message=found.message)
         point, before = program.clip(scaled.point(found.point)), scales
-        if abs(found.point - scaled.program.start).max() > 0.3:
+        # A start beside a pole inflates a row's scale, which would then excuse any violation.
+        broken = violations(program.rows, point, np.ones(len(program.rows))).max(initial=0.0)
+        if abs(found.point - scaled.program.start).max() > 0.3 or broken > FEASIBLE:
             scales = measure(program, point)
-        if status == "time_limit" or scales.resembles(before):
+        if status == "time_limit" or (scales.resembles(before) and not _hid_a_row(before, scales, broken)):
             break
     if abs(point).max() > 1e19:
         return Outcome("unbounded", message="a variable grows without limit")
@@ -143,6 +145,10 @@ def _descend(program: Program, start: np.ndarray, settings: Settings, grace: flo
         return Outcome(status, message=found.message)
     point, value = _snap(program, point, value, scales)
     return Outcome("failed" if status == "infeasible" else status, point, value, message=found.message)
+
+
+def _hid_a_row(before: Scales, after: Scales, broken: float) -> bool:
+    return broken > FEASIBLE and bool((before.rows > 1e3 * after.rows).any())
 
 
 def _with_room(program: Program) -> Program:

@@ -123,9 +123,13 @@ def _sums_of_others(values: list[float]) -> list[float]:
     return sums
 
 
+def box_of(program: Program) -> dict[int, Interval]:
+    return dict(enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)))
+
+
 def implied_box(program: Program) -> dict[int, Interval]:
     """Bounds that every feasible point keeps: from the rows, and from what a disjunction's cases share."""
-    box = dict(enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)))
+    box = box_of(program)
     box |= narrowed(program.rows, box)
     if np.isfinite(list(box.values())).all():
         return box
