@@ -63,6 +63,47 @@ def draw(model, seed):
     return model(**{name: value for name, value in values.items() if name in model.parameters})
 
 
+FEATURES = {
+    "part_payment": ["upfront_fraction"],
+    "prepayment": ["prepaid_fraction", "prepayment_time"],
+    "spoilage": ["deterioration_rate"],
+    "rented_space": ["own_capacity", "rented_holding_cost"],
+    "shortages": ["shortage_cost", "backlog_fraction", "lost_sale_cost"],
+    "production": ["production_rate"],
+    "discounting": ["discount_rate"],
+    "lever": ["credit_sensitivity", "default_risk"],
+}
+
+
+def draw_mix(seed, features=None):
+    """A `TradeCredit` on the ranges of `draw`, with the named features or else with about half of them."""
+    random, values = np.random.default_rng([seed, 1]), {}
+    for model in (tc.LimitedStorage, tc.Backorders, tc.Production, tc.DiscountedCashFlow):
+        values |= draw(model, seed).to_dict()
+    due, cycle = (
+        values["supplier_credit"],
+        tc.sqrt(values["order_cost"] / values["holding_cost"] / values["demand"]),
+    )
+    credit = random.choice(
+        [0, due, due * random.random(), due + cycle * random.random()], p=[0.1, 0.1, 0.4, 0.4]
+    )
+    values |= {
+        "customer_credit": float(min(credit, 6)),
+        "credit_starts": str(random.choice(["sale", "cycle"])),
+        "prepaid_fraction": random.choice([random.random(), 1], p=[0.8, 0.2]),
+        "prepayment_time": random.choice([random.uniform(0, 0.2), 0], p=[0.8, 0.2]),
+        "backlog_fraction": random.choice([random.uniform(0.8, 1), 1], p=[0.7, 0.3]),
+        "lost_sale_cost": values["unit_cost"] * random.uniform(0, 0.2),
+        "credit_sensitivity": random.uniform(0, 1) / (1 + credit),
+        "default_risk": random.uniform(0, 0.3) / (1 + credit),
+    }
+    chosen = [name for name in FEATURES if random.random() < 0.5] if features is None else features
+    if "lever" in chosen:
+        values["production_rate"] *= np.exp(values["credit_sensitivity"] * values["customer_credit"])
+    off = {name for feature, names in FEATURES.items() if feature not in chosen for name in names}
+    return tc.TradeCredit(**{n: v for n, v in values.items() if n in tc.TradeCredit.parameters.keys() - off})
+
+
 def frame_of(items):
     return pd.DataFrame([item.to_dict() for item in items])
 

@@ -93,7 +93,7 @@ class Statement:
         exact = evaluate(
             self.model, start.p, {name: cycles * share for name, share in shares.items()}, instance.measure
         )
-        return adequate_rule(exact, instance.measure, MOST_POINTS, current_rule() or ROUGH)
+        return adequate_rule(exact, MOST_POINTS, current_rule() or ROUGH)
 
     def _declare_times(self) -> list[Regime]:
         block, times, formula = self.block, self.times, self.formulas.formula

@@ -41,10 +41,7 @@ def keeps_convex_with_least_order(model: type[Item], p: Values) -> Value:
     orders = []
     for along in (0.0, 0.5, 1.0):
         times = {"cycle_time": 1 + along} | {name: 0.25 + along / n for n, name in enumerate(free_times, 2)}
-        with by_rule(ROUGH):
-            orders.append(
-                model.order_quantity(p, evaluate(model, p, times, model.objectives[0], rule=ROUGH).x)
-            )
+        orders.append(evaluate(model, p, times, model.objectives[0], rule=ROUGH).formula("order_quantity"))
     return abs(orders[0] - 2 * orders[1] + orders[2]) <= 1e-12 * abs(orders[1])
 
 
@@ -63,17 +60,46 @@ def objective_terms(
 
 @dataclass
 class Evaluation:
+    """Policies placed in their regimes. The terms and the regimes' names are worked out when first read."""
+
     trace: Trace
     p: Values
     x: Values
+    measure: str
     decisions: dict[str, Value]
     stated: list[Regime]  # the regimes that the model lists
-    stated_regime: Value  # an index into them
-    breakdown: dict[str, Value]
-    objective: Value
+    holds: list[Value]  # for each of them, where it does
     allowed: Value  # whether the policy lies in a regime and meets the model's own limits
-    rule: Rule | None = None  # by which the integrals were computed
+    rule: Rule | None = None  # by which the integrals are computed
     error: Value = 0.0  # of the integrals, relative to the terms, if it was checked
+
+    @np.errstate(all="ignore")
+    def formula(self, name: str) -> Value:
+        """What the model's method of this name gives for the policies."""
+        with by_rule(self.rule):
+            return getattr(self.trace.model, name)(self.p, self.x)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def breakdown(self) -> dict[str, Value]:
+        costs = self.formula("costs")
+        for name in regime_cost_names(self.stated):
+            own = _select(self.holds, [each.costs.get(name, 0.0) for each in self.stated])
+            costs[name] = costs.get(name, 0.0) + own
+        return objective_terms(self.formula, costs, self.measure)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def objective(self) -> Value:
+        return reduce(add, self.breakdown.values())
+
+    @cached_property
+    def stated_regime(self) -> Value:
+        """An index into `stated`: the first that holds."""
+        # Counted in small integers: on a large table that is faster than _select.
+        return sum(
+            accumulate((np.logical_not(mask) for mask in self.holds[:-1]), np.logical_and), np.int16(0)
+        )
 
     @property
     def regimes(self) -> list[Regime]:
@@ -183,17 +209,8 @@ def _evaluate(
         masks = [_hold(each.when, slack) if regime is None else each.name == regime for each in regimes]
         for name in regimes[0].spans:
             setattr(x, name, _select(masks, [each.spans[name] for each in regimes]))
-        costs = model.costs(p, x)
-        for name in regime_cost_names(regimes):
-            costs[name] = costs.get(name, 0.0) + _select(
-                masks, [each.costs.get(name, 0.0) for each in regimes]
-            )
-        breakdown = objective_terms(lambda name: getattr(model, name)(p, x), costs, objective)
-        # The first regime that holds, counted in small integers: on a large table that beats _select.
-        index = sum(accumulate((np.logical_not(mask) for mask in masks[:-1]), np.logical_and), np.int16(0))
         allowed = reduce(np.logical_or, masks) & _hold(model.limits(p, x), slack)
-    total = reduce(add, breakdown.values())
-    return Evaluation(trace, p, x, decisions, regimes, index, breakdown, total, allowed, rule)
+    return Evaluation(trace, p, x, objective, decisions, regimes, masks, allowed, rule)
 
 
 @np.errstate(all="ignore")
@@ -201,29 +218,25 @@ def discrepancy(rough: Evaluation, exact: Evaluation) -> Value:
     """How far two rules differ on the same policies: in the terms, or in a quantity that a block offers."""
     error = sum(abs(term - rough.breakdown[name]) for name, term in exact.breakdown.items()) / exact.size
     for name in ("order_quantity", "peak_stock", "revenue", "purchase"):
-        values = []
-        for each in (rough, exact):
-            with by_rule(each.rule):
-                values.append(getattr(exact.trace.model, name)(each.p, each.x))
-        if values[0] is not None:
-            error = np.fmax(error, np.divide(abs(values[0] - values[1]), abs(values[1])))
+        if (value := exact.formula(name)) is not None:
+            error = np.fmax(error, np.divide(abs(rough.formula(name) - value), abs(value)))
     return np.where(exact.allowed & np.isfinite(error), error, 0.0)
 
 
-def rule_error(exact: Evaluation, objective: str, rule: Rule) -> Value:
+def rule_error(exact: Evaluation, rule: Rule) -> Value:
     """The error of a rule at policies that were evaluated without one."""
     model = exact.trace.model
     times = {name: getattr(exact.x, name) for name in ("cycle_time", *model.free_times)}
-    return discrepancy(evaluate(model, exact.p, times, objective, rule=rule), exact)
+    return discrepancy(evaluate(model, exact.p, times, exact.measure, rule=rule), exact)
 
 
-def adequate_rule(exact: Evaluation, objective: str, most_points: int, least: Rule = RULES[0]) -> Rule:
+def adequate_rule(exact: Evaluation, most_points: int, least: Rule = RULES[0]) -> Rule:
     """The cheapest rule from `least` on that is accurate at these policies; or else the best affordable."""
     rule = least
     for each in RULES[RULES.index(least) :]:
         if each.points**exact.trace.nesting > most_points:
             break
-        if np.all(rule_error(exact, objective, rule := each) <= AIM):
+        if np.all(rule_error(exact, rule := each) <= AIM):
             break
     return rule
 

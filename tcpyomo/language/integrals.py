@@ -1,7 +1,6 @@
 """Integrals in formulas, by Gauss-Legendre rules."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cache
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, shown, warn
-from .maths import Value, is_numeric, is_zero
+from .maths import Value, is_numeric, is_zero, setting
 from .symbols import Symbol, Table, apply, leaf
 
 TOLERANCE = 1e-8  # the error, relative to the objective's terms, that draws a warning
@@ -34,18 +33,9 @@ _rule: ContextVar[Rule | None] = ContextVar("rule", default=None)
 _tracing: ContextVar[tuple[Table, int] | None] = ContextVar("tracing", default=None)
 
 
-@contextmanager
-def _setting(variable: ContextVar[Value], value: object) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
 def by_rule(rule: Rule | None) -> Value:
     """A context in which every integral takes this rule, and leaves the check to the caller."""
-    return _setting(_rule, rule)
+    return setting(_rule, rule)
 
 
 def current_rule() -> Rule | None:
@@ -54,7 +44,7 @@ def current_rule() -> Rule | None:
 
 def on_symbols(table: Table, depth: int = 0) -> Value:
     """A context in which every integral is a symbol, even one between two numbers."""
-    return _setting(_tracing, (table, depth))
+    return setting(_tracing, (table, depth))
 
 
 def integral(function: Callable[[Value], Value], start: Value, end: Value) -> Value:

@@ -5,7 +5,9 @@ quotients in forms that have the right limit at zero and keep their digits near 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
 
 import numpy as np
@@ -16,15 +18,36 @@ from .symbols import apply, is_symbolic
 
 _SMALL_RATE = 0.01  # below it a Pyomo formula with a constant rate is a power series
 _CROSSOVER = 0.03  # the size of rate × time at which a blended formula passes from series to closed form
+_GROWTH_SERIES = {order: [1 / math.factorial(order + power) for power in range(11)] for order in range(1, 8)}
+_PLAIN, _NUMERIC = (int, float, np.generic), (int, float, np.generic, np.ndarray)
+
+_local: ContextVar[bool] = ContextVar("local", default=False)
+
+
+@contextmanager
+def setting(variable: ContextVar[Value], value: object) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def for_local_solver(local: bool) -> Value:
+    """A context in which `growth` at a constant rate keeps its digits in few operations.
+
+    That takes sinh, which Ipopt knows, but global solvers and Pyomo's bounds do not.
+    """
+    return setting(_local, local)
 
 
 def is_numeric(value: Value) -> bool:
-    return isinstance(value, int | float | np.ndarray | np.generic)
+    return isinstance(value, _NUMERIC)
 
 
 def is_zero(value: Value) -> bool:
     """Whether this is the plain number 0, and so can never be anything else."""
-    return isinstance(value, int | float | np.generic) and bool(value == 0)
+    return isinstance(value, _PLAIN) and bool(value == 0)
 
 
 def is_unlimited(value: Value) -> bool:
@@ -37,7 +60,7 @@ def is_unlimited(value: Value) -> bool:
 def _function(function: Callable[[Value], Value], value: Value) -> Value:
     if is_symbolic(value):
         return apply(function, value)
-    if not hasattr(value, "is_potentially_variable"):
+    if not _holds_pyomo(value):
         return getattr(np, function.__name__)(value)
     import pyomo.environ as pyo  # tables and theorems never pay for this import
 
@@ -131,8 +154,8 @@ def is_at_most(first: Value, second: Value) -> Value:
     return (1 + gap / sqrt(gap * gap + 1e-300)) / 2
 
 
-def _holds_pyomo(*values: Value) -> bool:
-    return any(hasattr(value, "is_potentially_variable") for value in values)
+def _holds_pyomo(first: Value, second: Value = None) -> bool:
+    return hasattr(first, "is_potentially_variable") or hasattr(second, "is_potentially_variable")
 
 
 def growth(rate: Value, time: Value, order: int = 1) -> Value:
@@ -147,19 +170,26 @@ def growth(rate: Value, time: Value, order: int = 1) -> Value:
     >>> print(1000 * tc.growth(0, 0.5))
     500.0
     """
-    if not isinstance(order, int) or not 1 <= order <= 7:
+    if not isinstance(order, int) or order not in _GROWTH_SERIES:
         raise InputError(f"order = {shown(order)} is out of range for tc.growth. Give 1, 2, ... or 7.")
     if is_symbolic(rate, time):
         return apply(growth, rate, time, order)
 
     def remainder(x: Value) -> Value:
-        total = np.expm1(x) if is_numeric(x) else exp(x) - 1
+        total = _exp_less_one(x, order > 1 and _local.get())
         for power in range(1, order):
             total = total - x**power / math.factorial(power)
         return total
 
-    series = [1 / math.factorial(order + power) for power in range(11)]
-    return _quotient(remainder, series, rate, time, order)
+    return _quotient(remainder, _GROWTH_SERIES[order], rate, time, order)
+
+
+def _exp_less_one(x: Value, keep_digits: bool) -> Value:
+    if is_numeric(x):
+        return np.expm1(x)
+    import pyomo.environ as pyo
+
+    return 2 * pyo.sinh(x / 2) * exp(x / 2) if keep_digits else exp(x) - 1
 
 
 def decay_time(rate: Value, amount: Value) -> Value:
@@ -189,11 +219,11 @@ def _quotient(
                 return np.where(x == 0, 1.0, numerator(x) / x) * time
             ratio = np.where(abs(x) < _CROSSOVER, _polynomial(series[:9], x), numerator(x) / x**order)
         return ratio * time**order
-    if is_numeric(rate) and abs(rate) < _SMALL_RATE:
+    if is_numeric(rate) and abs(rate) < _SMALL_RATE and not _local.get():
         return _polynomial(series, x) * time**order
     if _stays_clear_of_zero(rate):
         return numerator(x) / rate**order
-    # The rate can change, and solvers cannot branch. So weigh the closed form by x^8 against the
+    # The rate is small or can change, and solvers cannot branch. So weigh the closed form by x^8 against the
     # series: the weight cancels the division by zero, and the blend is good to 1e-11 everywhere.
     size = x / _CROSSOVER
     closed = numerator(x) * size ** (8 - order) / _CROSSOVER**order
@@ -202,7 +232,7 @@ def _quotient(
 
 def _stays_clear_of_zero(rate: Value) -> bool:
     if is_numeric(rate):
-        return True
+        return bool(abs(rate) >= _SMALL_RATE)
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
     from pyomo.core.expr import identify_mutable_parameters
 

@@ -40,7 +40,7 @@ class Symbol:
         self.leaves: frozenset[tuple[str, str]] = frozenset().union(*inner or [frozenset([arguments])])
 
     def depends_on(self, kind: str) -> bool:
-        return any(each == kind for each, _ in self.leaves)
+        return any(each[0] == kind for each in self.leaves)
 
     __add__, __radd__ = _arithmetic(operator.add)
     __sub__, __rsub__ = _arithmetic(operator.sub)
@@ -70,8 +70,8 @@ class Symbol:
 FUNCTIONS = "Use + - * / ** and tc.exp, tc.log, tc.sqrt, tc.growth, tc.maximum, tc.minimum or tc.integral."
 
 
-def is_symbolic(*values: Value) -> bool:
-    return any(isinstance(value, Symbol) for value in values)
+def is_symbolic(first: Value, second: Value = None) -> bool:
+    return isinstance(first, Symbol) or isinstance(second, Symbol)
 
 
 def leaf(table: Table, kind: str, name: str) -> Symbol:

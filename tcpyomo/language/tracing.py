@@ -204,9 +204,11 @@ class Replay:
             body, time, start, end = arguments
             return integral(lambda value: self._at(body, time, value), self(start), self(end))
         # A feature that is off multiplies its terms by zero, and they are then never built.
-        if operation is operator.mul and any(is_zero(self(each)) for each in sorted(arguments, key=_moves)):
+        if operation is operator.mul and is_zero(self(min(arguments, key=_breadth))):
             return 0.0
         values = [self(each) for each in arguments]
+        if operation is operator.mul and any(map(is_zero, values)):
+            return 0.0
         if operation is operator.truediv and any(map(is_zero, values)):
             return np.nan if is_zero(values[1]) else 0.0
         return self.compare(symbol, *values) if operation in _COMPARING else operation(*values)
@@ -222,5 +224,5 @@ class Replay:
             self._within = outer
 
 
-def _moves(value: Value) -> bool:
-    return isinstance(value, Symbol) and value.depends_on("x")
+def _breadth(value: Value) -> int:
+    return len(value.leaves) if isinstance(value, Symbol) else 0

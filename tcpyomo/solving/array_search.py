@@ -48,9 +48,9 @@ def _refine_integrals(land: Landscape, point: np.ndarray) -> np.ndarray:
     objective, rows, errors = land.scope.objective, np.arange(land.count), np.zeros(land.count)
     while True:
         exact = evaluate(land.trace.model, land.p, land.times(point[:, rows]), objective)
-        errors[rows] = error = np.fmax(rule_error(exact, objective, land.rule), exact.error)
+        errors[rows] = error = np.fmax(rule_error(exact, land.rule), exact.error)
         rough = np.flatnonzero(np.broadcast_to(error > AIM, len(rows)))
-        if not len(rough) or (rule := adequate_rule(exact, objective, _MOST_POINTS, land.rule)) == land.rule:
+        if not len(rough) or (rule := adequate_rule(exact, _MOST_POINTS, land.rule)) == land.rule:
             return errors
         land, rows = replace(land.only(rough), rule=rule), rows[rough]
         point[:, rows] = _search(land)

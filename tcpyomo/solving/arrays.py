@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import warn
 from ..language.evaluation import evaluate, whole_cycle
-from ..language.integrals import ROUGH, by_rule
+from ..language.integrals import ROUGH
 from ..language.item import Item, Values
 from ..language.maths import Value, is_unlimited, is_zero
 from ..language.tracing import traced
@@ -54,10 +54,8 @@ def _cycle_for(model: type[Item], p: Values, scope: Scope, quantity: Value) -> n
     quantity, low, high, *_ = np.broadcast_arrays(np.atleast_1d(quantity), scope.low, scope.high, *columns)
 
     def excess(cycle: np.ndarray, index: Value) -> np.ndarray:
-        own = rows(p, index)
-        x = evaluate(model, own, whole_cycle(model, cycle), model.objectives[0], rule=ROUGH).x
-        with by_rule(ROUGH):
-            return model.order_quantity(own, x) - quantity[index]
+        at = evaluate(model, rows(p, index), whole_cycle(model, cycle), scope.objective, rule=ROUGH)
+        return at.formula("order_quantity") - quantity[index]
 
     enough, short = excess(low, slice(None)) >= 0, excess(high, slice(None)) <= 0
     cycle, inside = np.where(enough, low, high).astype(float), np.flatnonzero(~enough & ~short)

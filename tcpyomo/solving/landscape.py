@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..language.evaluation import Evaluation, evaluate, sign
-from ..language.integrals import Rule, by_rule
+from ..language.integrals import Rule
 from ..language.item import Inequalities, Values
 from ..language.maths import Value, is_unlimited, is_zero
 from ..language.tracing import Trace
@@ -72,8 +72,7 @@ class Landscape:
         if np.any(self.scope.order_price):
             losses = losses + self.scope.order_price / at.x.cycle_time
         if np.any(self.scope.stock_price):
-            with by_rule(self.rule):
-                losses = losses + self.scope.stock_price * self.trace.model.peak_stock(self.p, at.x)
+            losses = losses + self.scope.stock_price * at.formula("peak_stock")
         losses = np.broadcast_to(losses, (*shape[:-1], self.count))
         ranks = np.where(np.isfinite(losses) & at.allowed, losses, np.inf)
         if limits := self.limits(at):
@@ -82,12 +81,10 @@ class Landscape:
         return losses, ranks, at
 
     def limits(self, at: Evaluation) -> Inequalities:
-        model, least, most = self.trace.model, self.scope.min_quantity, self.scope.max_quantity
-        with by_rule(self.rule):
-            limits = list(model.limits(self.p, at.x))
-            if not (is_zero(least) and is_unlimited(most)):
-                quantity = model.order_quantity(self.p, at.x)
-                limits += [(least * (1 - _ROUNDING), quantity), (quantity, most * (1 + _ROUNDING))]
+        limits, least, most = list(at.formula("limits")), self.scope.min_quantity, self.scope.max_quantity
+        if not (is_zero(least) and is_unlimited(most)):
+            quantity = at.formula("order_quantity")
+            limits += [(least * (1 - _ROUNDING), quantity), (quantity, most * (1 + _ROUNDING))]
         return limits
 
     def boundaries(self, point: Point) -> np.ndarray:

@@ -9,7 +9,7 @@ from ..errors import InputError, require_known, warn
 from ..language import evaluation
 from ..language.evaluation import Evaluation
 from ..language.instance import Instance, as_instance
-from ..language.integrals import ROUGH, TOLERANCE, Rule, by_rule
+from ..language.integrals import ROUGH, TOLERANCE, Rule
 from ..language.item import Item, Values
 from ..language.tracing import traced
 from ..theorems.common import root
@@ -74,13 +74,11 @@ def evaluate(
 def with_policy(solution: Solution, found: Evaluation) -> Solution:
     """The solution, with all that follows from one evaluated policy."""
     regime = found.regimes[int(found.regime)]
-    with by_rule(found.rule):
-        quantity = found.trace.model.order_quantity(found.p, found.x)
     return replace(
         solution,
         objective=float(found.objective),
         cycle_time=float(found.x.cycle_time),
-        order_quantity=float(quantity),
+        order_quantity=float(found.formula("order_quantity")),
         regime=regime.name,
         regime_meaning=regime.meaning,
         decisions={name: float(value) for name, value in found.decisions.items()},
@@ -137,8 +135,7 @@ def _cycle_for(model: type[Item], p: Values, times: dict[str, float], quantity: 
 
     def excess(cycle: np.ndarray, _: object = None, rule: Rule | None = None) -> np.ndarray:
         at = evaluation.evaluate(model, p, {"cycle_time": cycle, **times}, model.objectives[0], rule=rule)
-        with by_rule(at.rule):
-            return np.broadcast_to(model.order_quantity(p, at.x) / quantity - 1, cycle.shape)
+        return np.broadcast_to(at.formula("order_quantity") / quantity - 1, cycle.shape)
 
     cycles = np.geomspace(max([1e-12, *times.values()]), 1e6, 2000)
     excesses = excess(cycles, rule=ROUGH)
@@ -157,7 +154,7 @@ def _cycle_for(model: type[Item], p: Values, times: dict[str, float], quantity: 
 
 def _why_not_allowed(found: Evaluation) -> str:
     model = found.trace.model
-    pairs = zip(found.trace.limit_texts, model.limits(found.p, found.x), strict=True)
+    pairs = zip(found.trace.limit_texts, found.formula("limits"), strict=True)
     broken = [
         f"{a} = {left:.6g} must not exceed {b} = {right:.6g}"
         for (a, b), (left, right) in pairs

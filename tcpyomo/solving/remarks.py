@@ -13,10 +13,9 @@ from ..language.evaluation import (
     rule_error,
     sign,
     whole_cycle,
-    with_derived_times,
 )
 from ..language.instance import Instance
-from ..language.integrals import ROUGH, TOLERANCE, Rule, by_rule
+from ..language.integrals import ROUGH, TOLERANCE, Rule
 from ..language.item import Item, Values
 from ..language.maths import Value
 
@@ -60,9 +59,9 @@ def integral_remark(error: float) -> str:
     )
 
 
-def inaccurate_integral(exact: Evaluation, objective: str, rule: Rule | None) -> str:
+def inaccurate_integral(exact: Evaluation, rule: Rule | None) -> str:
     """A warning if the rule that a solver used for the integrals is too rough at its answer."""
-    error = float(np.fmax(rule_error(exact, objective, rule), exact.error)) if rule else 0.0
+    error = float(np.fmax(rule_error(exact, rule), exact.error)) if rule else 0.0
     return integral_remark(error) if error > TOLERANCE else ""
 
 
@@ -71,7 +70,7 @@ def block_integral_remark(block: Any, model: type[Item], p: Values, objective: s
     if block.integration_rule is None:
         return ""
     times = {name: block.component(name)() for name in ("cycle_time", *model.free_times)}
-    remark = inaccurate_integral(evaluate(model, p, times, objective), objective, block.integration_rule)
+    remark = inaccurate_integral(evaluate(model, p, times, objective), block.integration_rule)
     return remark and f"{block.name}: {remark}"
 
 
@@ -105,8 +104,7 @@ def revenue_remark(instance: Instance, measure: str, values: Mapping[str, Value]
     def moves_revenue(name: str, low: float, high: float) -> bool:
         # In a cycle too short to hold stock: what moves revenue through stock alone, the cycle moves too.
         trials = model.resolve({**values, name: np.linspace(low, high, 4)[1:]})
-        with by_rule(ROUGH):
-            revenues = model.revenue(trials, with_derived_times(model, trials, whole_cycle(model, 1e-12)))
+        revenues = evaluate(model, trials, whole_cycle(model, 1e-12), measure, rule=ROUGH).formula("revenue")
         return not np.ptp(revenues) <= 1e-9 * np.max(np.abs(revenues))
 
     movers = [

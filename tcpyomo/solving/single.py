@@ -29,6 +29,7 @@ from ..language.evaluation import (
 from ..language.instance import Instance, Offer, as_instance
 from ..language.integrals import ROUGH, RULES, Rule, by_rule
 from ..language.item import Item
+from ..language.maths import for_local_solver
 from ..language.parameters import merged
 from ..theorems.common import Scope
 from ..units import RATE
@@ -123,10 +124,7 @@ class Session:
         solution = replace(solution, regimes=regimes.bests(found))
         translation.load(found.best.point)
         values, exact = _read_policy(statement, instance, measure)
-        if (
-            statement.rule
-            and (finer := adequate_rule(exact, measure, MOST_POINTS, statement.rule)) != statement.rule
-        ):
+        if statement.rule and (finer := adequate_rule(exact, MOST_POINTS, statement.rule)) != statement.rule:
             return self._solve(instance, measure, finer)
         self.alarms += [sentences(*found.notes)] if not found.complete and found.notes else []
         solution = with_policy(solution, exact)
@@ -152,8 +150,10 @@ class Session:
         rates = [
             name for name, spec in instance.item.parameters.items() if spec.unit == RATE and numbers.get(name)
         ]
-        mutable = () if self.settings.method == "global" else None if self.reuse else rates
-        statement = state_model(instance, formulation, measure, mutable)
+        local = self.settings.method == "enumerate" and not self.reuse
+        mutable = () if local or self.settings.method == "global" else None if self.reuse else rates
+        with for_local_solver(local):
+            statement = state_model(instance, formulation, measure, mutable)
         if mutable is None and statement.follows_parameters:
             self._statements[key] = statement
         return statement
@@ -181,7 +181,7 @@ class Session:
         measure = solution.objective_name
         check = cross_check(instance, measure, values, found)
         status, limit_remarks = _limits(solution.status, instance, found, measure)
-        inaccurate = remarks.inaccurate_integral(found, measure, rule)
+        inaccurate = remarks.inaccurate_integral(found, rule)
         alarms = [check.message, inaccurate, remarks.revenue_remark(instance, measure, values)]
         self.alarms += filter(None, alarms)
         held_back = remarks.decision_remarks(instance, values) if instance.decide else []
