@@ -132,7 +132,7 @@ class Menu:
 
 
 def _never_sells(member: Member) -> bool:
-    demand = member.description.values.get("demand")
+    demand = member.description.values.get("demand", 1.0)
     return not member.variables_in(demand) and member.value(demand, {}) == 0
 
 

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from ..formulation.description import Description
+from ..formulation.expressions import value_at
 from ..gdp.program.graph import Term
 from ..gdp.program.program import Row
 from ..language.maths import Value
@@ -84,18 +85,11 @@ class Member:
         return found
 
     def value(self, expression: Value, assignment: Mapping[int, float]) -> Any:
-        """A parameter or switch at these values of the variables. The user's model is not touched."""
-        if not hasattr(expression, "is_potentially_variable"):
-            return expression
-        if expression.is_potentially_variable():
-            variables = identify_variables(expression, include_fixed=False)
-            try:
-                expression = replace_expressions(
-                    expression, {id(v): assignment[self.index[id(v)]] for v in variables}
-                )
-            except KeyError:
-                raise NotSeparable from None
-        return float(pyo.value(expression))
+        """A parameter or a switch at these values of the variables."""
+        try:
+            return value_at(expression, lambda variable: assignment[self.index[id(variable)]])
+        except KeyError:
+            raise NotSeparable from None
 
     def cycle_range(self) -> tuple[float, float]:
         lead = self.description.lead

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..language.checks import first_fault
 from ..language.maths import Value
 from .description import Cover, Description
-from .expressions import interval, is_variable
+from .expressions import interval, is_variable, least_positive
 
 
 def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
@@ -26,10 +26,11 @@ def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
 
 def current_bounds(cover: Cover) -> tuple[float, float]:
     low, high = covering(cover.variable.name, cover.expressions)
-    if cover.floor and high <= 0:  # the block cannot be on, and its formulas still need a value
+    if cover.is_divisor and high <= 0:  # the block cannot be on, and its formulas still need a value
         return cover.variable.bounds
     high = min(high, cover.high)
-    return max(low, cover.floor * high if cover.floor else cover.low), high
+    floor = min(least_positive(cover.expressions[0], high), high) if cover.is_divisor else cover.low
+    return max(low, floor), high
 
 
 def _has_variables(value: Value) -> bool:

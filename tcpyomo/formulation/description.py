@@ -22,7 +22,7 @@ class Cover:
     expressions: list[Value]
     low: float = -math.inf  # the range that it must keep to in any case
     high: float = math.inf
-    floor: float = 0.0  # the share of its upper bound that it stays above, if it is a divisor
+    is_divisor: bool = False  # so that it must stay above zero
 
 
 @dataclass(eq=False, kw_only=True)

@@ -7,10 +7,15 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.units_container import UnitsError
+from collections.abc import Callable
+from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.repn import generate_standard_repn
 
 from ..errors import InputError
 from ..language.maths import Value
 from ..units import DAYS_PER_YEAR, YEARS
+
+TINY = 1e-9  # a positive quantity stays above this share of its upper bound
 
 
 def is_variable(value: Value) -> bool:
@@ -24,6 +29,23 @@ def interval(expression: Value) -> tuple[float, float]:
         if low is not None and high is not None:
             return low, high
     return -math.inf, math.inf
+
+
+def value_at(expression: Value, lookup: Callable[[Any], float]) -> Any:
+    """The value when `lookup` gives each free variable's. The user's model is not touched."""
+    if is_variable(expression):
+        variables = identify_variables(expression, include_fixed=False)
+        expression = replace_expressions(expression, {id(each): lookup(each) for each in variables})
+    return expression if isinstance(expression, str) else float(pyo.value(expression))
+
+
+def least_positive(expression: Value, top: float) -> float:
+    """The least value above zero. The higher it is, the smaller the big M of a row that divides by it."""
+    form = generate_standard_repn(expression)
+    whole = form.is_linear() and all(each.is_integer() for each in form.linear_vars)
+    if whole and form.linear_vars and interval(expression)[0] == 0 == compute_bounds_on_expr(expression)[0]:
+        return min(abs(float(each)) for each in form.linear_coefs)
+    return TINY * top
 
 
 def in_years(name: str, expression: Any, unit: str) -> Any:

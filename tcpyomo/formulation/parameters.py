@@ -14,10 +14,9 @@ from ..language.item import Values, varied
 from ..language.maths import Value, is_numeric
 from ..language.parameters import ALTERNATIVES, refuse_rivals, rivals
 from .description import Cover, Description
-from .expressions import in_years, interval, is_variable
+from .expressions import TINY, in_years, interval, is_variable, least_positive
 from .switch import Switch
 
-_TINY = 1e-9  # a positive quantity stays above this share of its upper bound
 _MARGIN = 1e-6  # the room left in a strict inequality
 
 
@@ -174,7 +173,7 @@ class _Declaration:
 
     def _variable(self, label: str, name: str, low: Value, high: Value, start: float) -> Any:
         if self.model.parameters[name].positive and is_numeric(low) and low <= 0:
-            low = _TINY * high
+            low = TINY * high
         variable = self._add(label, pyo.Var(bounds=(low, high)))
         variable.set_value(min(max(start, variable.lb), variable.ub))
         return variable
@@ -208,9 +207,9 @@ class _Declaration:
                 self.block.assumptions.add((spec.low, given, spec.high))
             return given
         # A copy keeps a divisor from zero, and leaves the user's variables free while the block is off.
-        ends = max(low, spec.low), min(high, spec.high) if top is None else top
-        copy = self._variable(f"{name}_in_use", name, *ends, start)
-        self.description.covers.append(Cover(copy, [given], spec.low, spec.high, _TINY * spec.positive))
+        low = least_positive(given, high) if may_vanish else max(low, spec.low)
+        copy = self._variable(f"{name}_in_use", name, low, min(high, spec.high) if top is None else top, start)
+        self.description.covers.append(Cover(copy, [given], spec.low, spec.high, spec.positive))
         if may_vanish:
             switch.follow_variable_demand(given)
         if may_vanish or switch.active is not None:

@@ -1,5 +1,9 @@
 """Choosing how to search a parent, from what is known of its blocks."""
 
+import copy
+import math
+from dataclasses import replace
+from .switches import Switches
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,11 +20,29 @@ from ..gdp.program.reader import Translation
 def search_parent(
     translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings, convex: bool
 ) -> Search:
-    program = translation.program
-    if not blocks or settings.method not in ("enumerate", "global"):
+    program, method = translation.program, settings.method
+    if not blocks:
         return search_model(translation, settings, convex)
-    # Short of a proof, trying every combination from several starts is the surer way.
+    # Short of a proof, trying every combination from several starts is the surest way.
     few = combinations(program) is not None
-    if (found := search_by_cuts(translation, blocks, settings, only_proved=few)) is None:
+    switches = Switches(translation, blocks)
+    if method not in ("enumerate", "global"):
+        return switches.improved(search_model(translation, settings, convex), settings)
+    with settings.sooner(0.7, unless=method != "global"):
+        found = search_by_cuts(translation, blocks, settings, only_proved=few)
+        if found is None and switches.blocks and not few:
+            found = _search_switched(translation, switches, settings.with_method("enumerate"))
+    if found is None:
         return search_model(translation, settings, convex)
-    return found if found.proved or settings.method != "global" else search_globally(program, found, settings)
+    return found if found.proved or method != "global" else search_globally(program, found, settings)
+
+
+def _search_switched(translation: Translation, switches: Switches, settings: Settings) -> Search:
+    if selling := switches.selling():
+        restricted = copy.copy(translation)
+        restricted.program = selling
+        found = search_model(restricted, settings)
+        if found.best.point is not None:
+            found = replace(found, best=replace(found.best, bound=-math.inf), proved=False)
+            return switches.improved(found, settings)
+    return switches.improved(search_model(translation, settings), settings)

@@ -1,0 +1,109 @@
+"""Switching single blocks on and off, where a parent is not linear in them.
+
+A branching solver sees a switched block as a binary times a function that is not convex, and can stop at
+any answer. So each switch is tried the other way, until none improves the point.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+
+from ..formulation.description import Description
+from ..formulation.expressions import value_at
+from ..gdp.engines.settings import Settings
+from ..gdp.methods.verification import TOLERANCE, within
+from ..gdp.methods.walking import completed, walk
+from ..gdp.program.graph import reachable, variables_of
+from ..gdp.program.program import Program, Search
+from ..gdp.program.reader import Translation
+
+_FADED = 1e-3  # of the greatest demand: so little is worth ending
+
+
+class Switches:
+    def __init__(self, translation: Translation, blocks: Sequence[tuple[Any, Description]]) -> None:
+        self.program = translation.program
+        self.index = {id(variable): place for place, variable in enumerate(translation.variables)}
+        self.blocks = [each for each in blocks if each[0].component("states") is not None]
+        self._rivals = {d.indicator: each for each in self.program.all_disjunctions() for d in each.disjuncts}
+
+    def selling(self) -> Program | None:
+        """The program without the choice to end a demand that fades smoothly; None if there is none such.
+
+        Such a demand is rarely ended, and a block that does end it first brings it close to zero.
+        """
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        for block, _ in self.blocks:
+            if "no_demand" in block.states and not self.program.integer[self._variables(block.demand)].all():
+                own = [] if "off" in block.states else self._idle(block)
+                ends = [self._indicator(each) for each in (block.states["no_demand"], *own)]
+                upper[ends] = lower[ends]
+        if np.array_equal(upper, self.program.upper):
+            return None
+        return replace(self.program, upper=upper, start=np.minimum(self.program.start, upper))
+
+    def improved(self, found: Search, settings: Settings) -> Search:
+        unchanged, turn = len(self.blocks) * found.proved, 0
+        while found.best.status == "optimal" and found.best.point is not None and unchanged < len(self.blocks):
+            block, description = self.blocks[turn % len(self.blocks)]
+            unchanged, turn = unchanged + 1, turn + 1
+            point = found.best.point
+            for change in self._changes(block, description, point):
+                assignment = completed(self.program, self.program.assignment(point) | change, point)
+                trial = walk(self.program, assignment, point, settings).best
+                better = trial.objective < found.best.objective
+                if better and not within(self.program, found.best, trial.objective, TOLERANCE / 100):
+                    found, unchanged = replace(found, best=replace(trial, bound=found.best.bound)), 1
+                elif trial.status == "time_limit":
+                    return replace(found, best=replace(found.best, status="time_limit"))
+        return found
+
+    def _changes(self, block: Any, description: Description, point: np.ndarray) -> Iterator[dict[int, float]]:
+        """Each way to put the block in another state."""
+        states = {name: self._indicator(state) for name, state in block.states.items()}
+        now = next((name for name, index in states.items() if point[index] > 0.5), None)
+        flipped = [self._flip(index, point) for index in self._variables(description.active)]
+        for name in states.keys() - {now}:
+            moves = flipped if "off" in (name, now) else [{}]
+            if "no_demand" in (name, now) and "off" not in (name, now):
+                drivers = self._variables(block.demand)
+                if self.program.integer[drivers].all():
+                    moves = [self._flip(index, point) for index in drivers]
+                elif now == "on" and not self._is_worth_ending(block, point):
+                    moves = []
+            for own in self._entering(block, name):
+                yield from ({**own, **move} for move in moves)
+
+    def _entering(self, block: Any, state: str) -> Iterator[dict[int, float]]:
+        """The block's own indicators in a state. Its regime is left open, and each offer is tried."""
+        offers = list(block.offers.values()) if block.component("offers") is not None else []
+        idle = self._idle(block)
+        everything = [*block.states.values(), *block.regime.disjuncts, *offers, *idle]
+        for taken in ([[offer] for offer in offers] or [[]]) if state == "on" else [idle]:
+            chosen = [block.states[state], *taken]
+            yield {self._indicator(each): float(any(each is one for one in chosen)) for each in everything}
+
+    def _idle(self, block: Any) -> list[Any]:
+        return [each for name in ("no_regime", "no_offer") if (each := block.component(name)) is not None]
+
+    def _flip(self, index: int, point: np.ndarray) -> dict[int, float]:
+        """A binary the other way. The indicator of a disjunct takes or leaves the place of its rivals."""
+        rivals = self._rivals[index].disjuncts if index in self._rivals else []
+        value = float(point[index] < 0.5)
+        others = [each.indicator for each in rivals if each.indicator != index]
+        return dict.fromkeys(others, 0.0) | dict.fromkeys(others[:1], 1 - value) | {index: value}
+
+    def _is_worth_ending(self, block: Any, point: np.ndarray) -> bool:
+        demand = self.index[id(block.demand_in_use)]
+        return bool(point[demand] <= _FADED * self.program.upper[demand]) or value_at(block.profit, lambda each: point[self.index[id(each)]] if id(each) in self.index else each.value) < 0
+
+    def _indicator(self, disjunct: Any) -> int:
+        return self.index[id(disjunct.binary_indicator_var)]
+
+    def _variables(self, expression: Any) -> list[int]:
+        variables = identify_variables(expression, include_fixed=False) if expression is not None else ()
+        return [self.index[id(each)] for each in variables if id(each) in self.index]
