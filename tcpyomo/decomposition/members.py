@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, replace_expressions
+from pyomo.core.expr import identify_variables
 
 from ..formulation.description import Description
 from ..formulation.expressions import value_at

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..language.evaluation import Evaluation, evaluate, is_convex, objective_terms
-from ..language.item import Item, Values
 from ..language.maths import Value
 from .members import Alternative, NotSeparable
 
@@ -28,7 +27,8 @@ def batch_key(alternative: Alternative) -> object:
     """Alternatives with the same key can share their formulas."""
     assert alternative.values is not None
     shape = [(n, v if isinstance(v, str) else (math.isinf(v), v == 0)) for n, v in alternative.values.items()]
-    return alternative.member.description.model, alternative.regime, tuple(shape)
+    member = alternative.member
+    return member.description.model, member.block.integration_rule, alternative.regime, tuple(shape)
 
 
 class Batch:
@@ -37,8 +37,6 @@ class Batch:
     def __init__(self, alternatives: Sequence[Alternative], ports: Sequence[str]) -> None:
         first = alternatives[0]
         self.model, self.regime, self.ports = first.member.description.model, first.regime, ports
-        if len(self.model.free_times) > 1:
-            raise NotSeparable
         values = [each.values or {} for each in alternatives]
         self.p = self.model.resolve(
             {
@@ -46,6 +44,9 @@ class Batch:
                 for n, v in values[0].items()
             }
         )
+        self.free_times, self.rule = self.model.free_times_for(self.p), first.member.block.integration_rule
+        if len(self.free_times) > 1:
+            raise NotSeparable
         self.low, self.high = map(_column, zip(*[a.member.cycle_range() for a in alternatives], strict=True))
         self._limits = []
         for place in range(max(len(each.limits) for each in alternatives)):
@@ -56,7 +57,7 @@ class Batch:
 
     def outputs(self, policies: np.ndarray) -> np.ndarray:
         found = self._evaluate(_column(1 / policies[:, 0]), _column(policies[:, 1]))
-        columns = [np.broadcast_to(self._port(found, name), self.low.shape).ravel() for name in self.ports]
+        columns = [np.broadcast_to(_port(found, name), self.low.shape).ravel() for name in self.ports]
         return np.stack(columns, axis=1)
 
     @np.errstate(all="ignore")
@@ -68,12 +69,12 @@ class Batch:
             priced = [
                 (name, _column(each)) for name, each in zip(self.ports, prices.T, strict=True) if each.any()
             ]
-            loss = sum(price * self._port(found, name) for name, price in priced) + 0 * cycles * shares
+            loss = sum(price * _port(found, name) for name, price in priced) + 0 * cycles * shares
             return [np.where(np.isfinite(loss), self._violation(found), np.inf), loss]
 
         def at_best_share(places: np.ndarray) -> list[np.ndarray]:
             cycles = self._cycles(places[:, :, None])
-            if not self.model.free_times:
+            if not self.free_times:
                 return [*[each[:, :, 0] for each in judge(cycles, 1.0)], np.ones_like(places)]
             return _zoom(lambda shares: judge(cycles, shares), places.shape, tolerance[:, None] / 4, _POINTS)
 
@@ -110,9 +111,9 @@ class Batch:
     def _follows_the_cycle(self, name: str) -> bool:
         """Whether a quantity depends on the cycle alone, rises with it, and is convex in frequency."""
         cycles, shares = self._cycles(np.linspace(0, 1, _FIRST_POINTS)[:, None]), np.array([0.4, 1.0])
-        if np.all(self.low == self.high) and not self.model.free_times:
+        if np.all(self.low == self.high) and not self.free_times:
             return True
-        values = self._port(self._evaluate(cycles, shares), name) + 0 * cycles * shares
+        values = _port(self._evaluate(cycles, shares), name) + 0 * cycles * shares
         slopes = np.nan_to_num(np.diff(values, axis=1) / np.diff(1 / cycles, axis=1))
         bends = np.diff(slopes, axis=1) <= 1e-6 * abs(slopes[:, 1:])
         return bool(
@@ -124,17 +125,14 @@ class Batch:
 
     def _evaluate(self, cycles: np.ndarray, shares: Value) -> Evaluation:
         times = {"cycle_time": cycles} | dict.fromkeys(self.model.free_times, cycles * shares)
-        return evaluate(self.model, self.p, times, "cost", self.regime)
-
-    def _port(self, found: Evaluation, name: str) -> Value:
-        return port_value(self.model, self.p, found, name)
+        return evaluate(self.model, self.p, times, "cost", self.regime, self.rule)
 
     def _violation(self, found: Evaluation) -> Value:
-        x, conditions = found.x, self.model.limits(self.p, found.x)
-        conditions += [pair for each in found.regimes if each.name == self.regime for pair in each.when]
+        x, conditions = found.x, found.formula("limits")
+        conditions += [pair for each in found.stated if each.name == self.regime for pair in each.when]
         excesses = [(left - right) / (abs(left) + abs(right) + x.cycle_time) for left, right in conditions]
         for low, weights, high in self._limits:
-            parts = [weight * self._port(found, name) for name, weight in weights.items()]
+            parts = [weight * _port(found, name) for name, weight in weights.items()]
             total = sum(parts)
             excess = np.maximum(low - total, total - high)
             excesses.append(excess / (sum(map(abs, parts)) + abs(excess) + 1e-300))
@@ -144,16 +142,20 @@ class Batch:
         return worst
 
 
-def port_value(model: type[Item], p: Values, found: Evaluation, name: str) -> Value:
+def _port(found: Evaluation, name: str) -> Value:
     """A port at policies that were evaluated for their cost."""
     if name in ("cost", "profit"):
-        return sum(objective_terms(model, p, found.x, {"cost": found.objective}, name).values())
+        return sum(objective_terms(found.formula, {"cost": found.objective}, name).values())
     if name in ("order_quantity", "peak_stock"):
-        return getattr(model, name)(p, found.x)
+        return found.formula(name)
     if name == "order_frequency":
         return 1 / found.x.cycle_time
     # A port of another model in the same parent has no price here.
-    return getattr(found.x, name, found.breakdown.get(name.removeprefix("breakdown_"), 0.0))
+    return (
+        getattr(found.x, name)
+        if hasattr(found.x, name)
+        else found.breakdown.get(name.removeprefix("breakdown_"), 0.0)
+    )
 
 
 def _column(values: Value) -> np.ndarray:

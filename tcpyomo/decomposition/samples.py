@@ -53,7 +53,10 @@ class Samples:
         idle = np.array(groups.pop(None, []), int)
         self._keep(idle, np.ones((len(idle), 2)), self.reference[idle])
         for places in groups.values():
-            self._open(np.array(places))
+            # Integrals multiply the size of the arrays.
+            most = len(places) if self.alternatives[places[0]].member.block.integration_rule is None else 8
+            for part in np.array_split(places, -(-len(places) // most)):
+                self._open(part)
         for prices in self._first_prices():
             prices[:first] = 0
             self.learn(prices)

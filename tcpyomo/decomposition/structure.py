@@ -74,11 +74,16 @@ class Structure:
     def _find_locals(self, member: Member) -> None:
         program, description = self.program, member.description
         choices = {index for name in _CHOICES for index in member.indicators(name).values()}
-        others = {index for index in member.own - choices if index >= 0 and program.integer[index]}
-        if any(index in self.mentioned or program.lower[index] == program.upper[index] for index in others):
-            if others != set(member.indicators("regimes").values()):
-                raise NotSeparable
-            choices |= others
+        regimes = set(member.indicators("regimes").values())
+        pinned = {
+            each
+            for each in member.own
+            if each >= 0 and program.integer[each] and program.lower[each] == program.upper[each]
+        }
+        if (member.own & self.mentioned | pinned) & regimes:
+            choices |= regimes
+        if pinned - choices:
+            raise NotSeparable
         self._extend(member, [*member.enclosing, *choices, *member.variables_in(description.active)])
         for name, value in description.values.items():
             variables = self.logic.closure(member.variables_in(value))

@@ -42,7 +42,7 @@ def build(
 
 
 def _sealed(statement: Statement) -> Any:
-    statement.description.seal(statement.block, statement.times.lead, vars(statement.times.x))
+    statement.description.seal(statement.block, statement.times.lead)
     return statement.block
 
 

@@ -26,10 +26,10 @@ def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
 
 def current_bounds(cover: Cover) -> tuple[float, float]:
     low, high = covering(cover.variable.name, cover.expressions)
-    if cover.is_divisor and high <= 0:  # the block cannot be on, and its formulas still need a value
+    if cover.floor and high <= 0:  # the block cannot be on, and its formulas still need a value
         return cover.variable.bounds
     high = min(high, cover.high)
-    floor = min(least_positive(cover.expressions[0], high), high) if cover.is_divisor else cover.low
+    floor = min(least_positive(cover.expressions[0], high), high) if cover.floor else cover.low
     return max(low, floor), high
 
 

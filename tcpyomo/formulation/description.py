@@ -1,7 +1,7 @@
 """What a block is, in one place: for the solvers, and for keeping it right when its user changes it."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +22,7 @@ class Cover:
     expressions: list[Value]
     low: float = -math.inf  # the range that it must keep to in any case
     high: float = math.inf
-    is_divisor: bool = False  # so that it must stay above zero
+    floor: bool = False  # whether it must stay above zero, as a divisor
 
 
 @dataclass(eq=False, kw_only=True)
@@ -35,17 +35,21 @@ class Description(Hints):
     factor: Value = 1  # 1 while the block is on and has demand, and else 0
     allows_zero_demand: bool = False
     lead: Any = None  # the variable that sets the cycle: its length, or its frequency
-    times: list[str] = field(default_factory=list)  # the names of the cycle and the times within it
     # What the block was made with, to tell it from what its user has added or rewritten since.
     components: list[Any] = field(default_factory=list)
     formulas: list[tuple[Any, Any]] = field(default_factory=list)
 
-    def seal(self, block: Any, lead: Any, times: Iterable[str]) -> None:
-        self.lead, self.times = lead, [name for name in times if block.component(name) is not None]
+    def seal(self, block: Any, lead: Any) -> None:
+        self.lead = lead
         found = block.component_objects(descend_into=EVERYWHERE)
         self.components = [each for each in found if each.ctype is not pyo.Objective]
         named = [each for each in self.components if each.ctype is pyo.Expression]
         self.formulas = [(data, data.expr) for each in named for data in each.values()]
+
+    @property
+    def times(self) -> tuple[str, ...]:
+        """The names of the times that make a policy."""
+        return "cycle_time", *self.model.free_times
 
     @property
     def is_intact(self) -> bool:

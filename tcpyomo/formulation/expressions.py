@@ -2,12 +2,12 @@
 
 import math
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.units_container import UnitsError
-from collections.abc import Callable
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 

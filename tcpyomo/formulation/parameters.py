@@ -208,7 +208,9 @@ class _Declaration:
             return given
         # A copy keeps a divisor from zero, and leaves the user's variables free while the block is off.
         low = least_positive(given, high) if may_vanish else max(low, spec.low)
-        copy = self._variable(f"{name}_in_use", name, low, min(high, spec.high) if top is None else top, start)
+        copy = self._variable(
+            f"{name}_in_use", name, low, min(high, spec.high) if top is None else top, start
+        )
         self.description.covers.append(Cover(copy, [given], spec.low, spec.high, spec.positive))
         if may_vanish:
             switch.follow_variable_demand(given)

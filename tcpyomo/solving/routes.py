@@ -2,9 +2,8 @@
 
 import copy
 import math
-from dataclasses import replace
-from .switches import Switches
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..decomposition.route import search_by_cuts
@@ -15,6 +14,7 @@ from ..gdp.methods.general import search_model
 from ..gdp.methods.proof import search_globally
 from ..gdp.program.program import Search
 from ..gdp.program.reader import Translation
+from .switches import Switches
 
 
 def search_parent(

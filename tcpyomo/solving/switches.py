@@ -4,12 +4,11 @@ A branching solver sees a switched block as a binary times a function that is no
 any answer. So each switch is tried the other way, until none improves the point.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from ..formulation.description import Description
@@ -17,7 +16,6 @@ from ..formulation.expressions import value_at
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.verification import TOLERANCE, within
 from ..gdp.methods.walking import completed, walk
-from ..gdp.program.graph import reachable, variables_of
 from ..gdp.program.program import Program, Search
 from ..gdp.program.reader import Translation
 
@@ -48,7 +46,9 @@ class Switches:
 
     def improved(self, found: Search, settings: Settings) -> Search:
         unchanged, turn = len(self.blocks) * found.proved, 0
-        while found.best.status == "optimal" and found.best.point is not None and unchanged < len(self.blocks):
+        while (
+            found.best.status == "optimal" and found.best.point is not None and unchanged < len(self.blocks)
+        ):
             block, description = self.blocks[turn % len(self.blocks)]
             unchanged, turn = unchanged + 1, turn + 1
             point = found.best.point
@@ -99,7 +99,14 @@ class Switches:
 
     def _is_worth_ending(self, block: Any, point: np.ndarray) -> bool:
         demand = self.index[id(block.demand_in_use)]
-        return bool(point[demand] <= _FADED * self.program.upper[demand]) or value_at(block.profit, lambda each: point[self.index[id(each)]] if id(each) in self.index else each.value) < 0
+        return (
+            bool(point[demand] <= _FADED * self.program.upper[demand])
+            or value_at(
+                block.profit,
+                lambda each: point[self.index[id(each)]] if id(each) in self.index else each.value,
+            )
+            < 0
+        )
 
     def _indicator(self, disjunct: Any) -> int:
         return self.index[id(disjunct.binary_indicator_var)]
