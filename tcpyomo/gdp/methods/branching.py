@@ -20,6 +20,7 @@ from .transformations import Form, unscaled
 from .verification import ACCEPTED, TOLERANCE, within
 
 _LEAK = 1e-5  # a scaled violation that no solver's own tolerance explains
+_NOISE = 1e-12  # in an integer's value
 Limits = dict[int, tuple[float, float]]  # narrower bounds for some integer variables
 
 
@@ -74,12 +75,12 @@ class Tree:
             return []
         if (index := self._culprit(ends, point)) is not None:
             return [limits | {index: (value, value)} for value in (0.0, 1.0)]
-        if point is None or self._closes(best, claim.bound, ACCEPTED):
+        if point is None or self._closes(best, claim.objective, TOLERANCE):
             return []
         errors = np.where(self.program.integer, abs(point - point.round()), 0.0)
         index = int(errors.argmax())
         (low, high), below = ends[index], float(np.floor(point[index]))
-        parts = [(low, below), (below + 1, high)] if errors[index] and low <= below < high else []
+        parts = [(low, below), (below + 1, high)] if errors[index] > _NOISE and low <= below < high else []
         return [limits | {index: part} for part in parts]
 
     def _culprit(self, ends: Limits, point: np.ndarray | None) -> int | None:

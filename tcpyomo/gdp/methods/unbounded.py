@@ -14,7 +14,7 @@ from ..program.graph import reachable
 from ..program.intervals import poles_of
 from ..program.program import Outcome, Program, Row, evaluate
 from .local import solve_continuous
-from .verification import ACCEPTED, GRACE, within
+from .verification import SIGNIFICANT, GRACE, within
 
 _FAR, _PUSH, _MAX_PROBES = 1e5, 1e3, 4
 
@@ -23,7 +23,7 @@ def runs_away(program: Program, best: Outcome, settings: Settings) -> bool:
     assert best.point is not None
     for _, probe in zip(range(_MAX_PROBES), _probes(program, best.point), strict=False):
         found = solve_continuous(probe, settings, 1, GRACE)
-        better = found.objective < best.objective and not within(program, best, found.objective, ACCEPTED)
+        better = found.objective < best.objective and not within(program, best, found.objective, SIGNIFICANT)
         if better or found.status == "unbounded":
             return True
     return False

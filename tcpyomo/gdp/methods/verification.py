@@ -12,8 +12,9 @@ from .local import solve_continuous
 from .walking import walk
 
 TOLERANCE = 1e-6  # the relative difference at which two objective values disagree
-# A solver's finished proof is accepted up to this gap. Its bound is for rows that it holds to 1e-6 only.
-ACCEPTED = 1e-4
+SIGNIFICANT = 1e-4  # one that no solver's tolerances explain, away from a point where constraints just touch
+# A finished proof is accepted up to this gap. A solver holds x² ≤ 0 to 1e-6, and so bounds x only to 1e-3.
+ACCEPTED = 1e-3
 GRACE = 0.3  # seconds past the time limit in which a last point may be checked
 
 
@@ -92,7 +93,7 @@ def judged(program: Program, outcome: Outcome, solver: str, assumed: bool = Fals
     """The search for an exact solver's outcome, whose `optimal` and `infeasible` are proofs."""
     best = replace(outcome, bound=min(outcome.bound, outcome.objective))
     found = Search(best, solver, proved=best.status in ("optimal", "infeasible"))
-    if outcome.bound > best.objective and not within(program, best, outcome.bound, ACCEPTED):
+    if outcome.bound > best.objective and not within(program, best, outcome.bound, SIGNIFICANT):
         found.notes.append("The solver's bound excludes a feasible point, so it proves nothing.")
         best.status, best.bound, found.proved = "failed", -math.inf, False
     elif best.status == "unbounded":

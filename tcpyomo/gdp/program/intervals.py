@@ -7,7 +7,7 @@ from collections.abc import Mapping, MutableMapping, Sequence
 import numpy as np
 from pyomo.contrib.fbbt import interval
 
-from .graph import FUNCTIONS, Node, Term, linear_form, reachable
+from .graph import FUNCTIONS, Node, Term, is_linear, linear_form, reachable
 from .program import Program, Row
 
 Interval = tuple[float, float]
@@ -19,6 +19,7 @@ _DOMAINS = {
     "acosh": (1.0, math.inf),
 }
 _PASSES = 3
+_TINY = 1e-9  # what rounding may leave of a zero
 
 
 def domain_of(node: Node) -> Interval:
@@ -85,7 +86,7 @@ def may_be_undefined(node: Node, found: Mapping[Term, Interval]) -> bool:
 
 
 def narrowed(rows: Sequence[Row], box: Box) -> dict[int, Interval]:
-    """The ranges that the rows make narrower, for variables that enter them linearly."""
+    """The ranges that the rows make narrower, as far as a few simple passes can tell."""
     changes: dict[int, Interval] = {}
     current = ChainMap(changes, box)  # type: ignore[arg-type]
     for _ in range(_PASSES):
@@ -102,12 +103,25 @@ def _narrow(row: Row, found: Mapping[Term, Interval], box: MutableMapping[int, I
     ends = [_times(weight, found[node]) for weight, node in parts]
     least, most = (_sums_of_others([end[side] for end in ends]) for side in (0, 1))
     for (weight, node), rest_low, rest_high in zip(parts, least, most, strict=True):
-        if node.kind == "variable":
-            low, high = _times(1 / weight, (row.low - constant - rest_high, row.high - constant - rest_low))
-            old = box[node.numbers[0]]
-            new = max(old[0], low), min(old[1], high)
-            if new != old and new[0] <= new[1]:  # that the rows cannot be met is for a solver to say
-                box[node.numbers[0]] = new
+        ends_left = row.low - constant - rest_high, row.high - constant - rest_low
+        _confine(node, _times(1 / weight, ends_left), box)
+
+
+def _confine(node: Node, ends: Interval, box: MutableMapping[int, Interval]) -> None:
+    """Narrow the variable that keeps the node within these ends, if the node rises or falls with it."""
+    low, high = ends
+    if node.kind == "variable":
+        old = box[node.numbers[0]]
+        new = max(old[0], low), min(old[1], high)
+        if new != old and new[0] <= new[1]:  # that the rows cannot be met is for a solver to say
+            box[node.numbers[0]] = new
+    elif node.kind == "sum" and len(node.parts) == 1:
+        constant, weight = node.numbers
+        _confine(node.parts[0], _times(1 / weight, (low - constant, high - constant)), box)
+    elif node.kind == "exp" and high > 0:
+        _confine(node.parts[0], (math.log(low) if low > _TINY else -math.inf, math.log(high + _TINY)), box)
+    elif node.kind == "log":
+        _confine(node.parts[0], (math.exp(min(low, 700)), math.exp(high) if high < 700 else math.inf), box)
 
 
 def _sums_of_others(values: list[float]) -> list[float]:
@@ -131,9 +145,11 @@ def implied_box(program: Program) -> dict[int, Interval]:
     """Bounds that every feasible point keeps: from the rows, and from what a disjunction's cases share."""
     box = box_of(program)
     box |= narrowed(program.rows, box)
-    if np.isfinite(list(box.values())).all():
-        return box
+    open_ended = not np.isfinite(list(box.values())).all()
     for disjunction in program.disjunctions:
+        rows = [row for each in disjunction.disjuncts for row in each.rows]
+        if not open_ended and all(is_linear(row.body) for row in rows):
+            continue  # a solver's presolve does as well
         cases = [narrowed(each.rows, box) for each in disjunction.disjuncts if program.upper[each.indicator]]
         for index in set(cases[0]).intersection(*cases) if cases else ():
             box[index] = min(case[index][0] for case in cases), max(case[index][1] for case in cases)

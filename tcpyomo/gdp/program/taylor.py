@@ -15,6 +15,7 @@ import numpy as np
 from .graph import Term, reachable, replay
 from .program import Program, Row
 
+_ROUNDING = 2e-15
 _FEW = 6  # variables
 _KINDS = ("variable", "sum", "product", "power", "exp", "log")  # the operations that are covered
 
@@ -54,7 +55,8 @@ class Enclosure:
     def __post_init__(self) -> None:
         sizes = abs(self.coefficients)
         self.size = sizes.sum()
-        radius = self.size - sizes[0] + self.error
+        # With room for rounding: on (0, 50), the centre and radius of e^x are both near 1e21.
+        radius = self.size - sizes[0] + self.error + _ROUNDING * (self.size + self.error)
         if not math.isfinite(radius):
             self.coefficients, self.error, self.size, radius = np.zeros_like(sizes), math.inf, 0.0, math.inf
         # With these arguments first, a NaN end is ignored.
