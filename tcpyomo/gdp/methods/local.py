@@ -12,7 +12,7 @@ from ..program.presolve import presolve
 from ..program.program import Outcome, Program, Row
 from ..program.scaling import FEASIBLE, Scales, is_feasible, measure, rescale, violations
 from ..program.taylor import can_enclose, enclose, excluded
-from .starts import choose_starts
+from .starts import choose_starts, has_valleys, valleys
 
 _RESCALINGS = 5
 _LARGE = 200  # variables, from which the steps around a solve take long enough to need stopping
@@ -62,6 +62,21 @@ def _solve_from_starts(program: Program, settings: Settings, count: int, grace: 
     def descend(problem: Program, start: np.ndarray) -> Outcome:
         return _descend(problem, start, settings, grace)
 
+    def from_least_violation(start: np.ndarray) -> Outcome | None:
+        elastic = _elastic(program, start)
+        nearest = descend(elastic, elastic.start)
+        if nearest.status != "optimal" or nearest.point is None:
+            return None
+        if nearest.objective <= FEASIBLE:
+            return descend(program, nearest.point[:-1])
+        linear = all(is_linear(row.body) for row in program.rows)  # a local least violation is then the least
+        return Outcome("infeasible", bound=math.inf if linear else -math.inf)
+
+    if count > 1 and has_valleys(program):
+        starts, feasible = valleys(program, count)
+        outcomes = [descend(program, start) if feasible else from_least_violation(start) for start in starts]
+        if all(each and each.status == ("optimal" if feasible else "infeasible") for each in outcomes):
+            return _best([each for each in outcomes if each])
     starts = choose_starts(program, count)
     best = _best([descend(program, start) for start in starts])
     if count == 1 and best.status in ("failed", "infeasible"):
@@ -72,14 +87,7 @@ def _solve_from_starts(program: Program, settings: Settings, count: int, grace: 
     if best.point is not None or any(is_feasible(program, start) for start in starts):
         return replace(best, status="failed")
     # Ipopt often breaks down on an empty region instead of saying so. Least violation tells which it is.
-    elastic = _elastic(program, starts[0])
-    nearest = descend(elastic, elastic.start)
-    if nearest.status != "optimal" or nearest.point is None:
-        return best
-    if nearest.objective <= FEASIBLE:
-        return descend(program, nearest.point[:-1])
-    linear = all(is_linear(row.body) for row in program.rows)  # a local least violation is then the least
-    return Outcome("infeasible", bound=math.inf if linear else -math.inf)
+    return from_least_violation(starts[0]) or best
 
 
 def _elastic(program: Program, start: np.ndarray) -> Program:

@@ -1,5 +1,7 @@
 """Starting points for a local solver on a problem that may have several optima."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..program.program import Program, evaluate
@@ -15,12 +17,7 @@ def choose_starts(program: Program, count: int) -> list[np.ndarray]:
     if count == 1 and np.isfinite(program.value(given)):
         return [given]
     shares, points = _sample(program, given)
-    values = evaluate([program.objective], points)[0]
-    values[~np.isfinite(values)] = np.inf
-    broken = violations(program.rows, points, measure(program, given).rows)
-    inequalities = np.array([row.low < row.high for row in program.rows], dtype=bool)
-    # No sample meets an equality, so only the inequalities rank the points.
-    broken = np.where(np.isinf(values), np.inf, broken[:, inequalities].max(axis=1, initial=0.0))
+    values, broken = _rate(program, given, points)
     order = np.lexsort((values, np.where(broken <= FEASIBLE, 0.0, broken)))
     left, chosen = order[broken[order] <= FEASIBLE], list[int]()
     while len(left) and len(chosen) < count:
@@ -28,6 +25,31 @@ def choose_starts(program: Program, count: int) -> list[np.ndarray]:
         left = left[abs(shares[:, left] - shares[:, left[:1]]).max(axis=0) > _APART]
     starts = [points[:, column] for column in chosen or order[:1]]
     return [*starts, given] if np.isfinite(program.value(given)) else starts
+
+
+def has_valleys(program: Program) -> bool:
+    """Whether the sample is dense enough to show each valley of the objective."""
+    return len(program.start) == 1 and all(row.low < row.high for row in program.rows)
+
+
+def valleys(program: Program, count: int) -> tuple[list[np.ndarray], bool]:
+    """The lowest point of the best few valleys, and True; or else the least infeasible point, and False."""
+    given = program.clip(program.start)
+    points = np.unique(np.append(_sample(program, given)[1], given))[None, :]
+    values, broken = _rate(program, given, points)
+    heights = np.pad(np.where(broken <= FEASIBLE, values, np.inf), 1, constant_values=np.inf)
+    lowest = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
+    chosen = lowest[np.argsort(values[lowest])][: count + 1] if len(lowest) else [broken.argmin()]
+    return [points[:, column] for column in chosen], len(lowest) > 0
+
+
+def _rate(program: Program, given: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The objective at each point, and its largest violation. No sample meets an equality, so those pass."""
+    values = evaluate([program.objective], points)[0]
+    values[~np.isfinite(values)] = np.inf
+    inequalities = replace(program, objective=0.0, rows=[row for row in program.rows if row.low < row.high])
+    broken = violations(inequalities.rows, points, measure(inequalities, given).rows)
+    return values, np.where(np.isinf(values), np.inf, broken.max(axis=1, initial=0.0))
 
 
 def _sample(program: Program, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from ..program.graph import reachable
 from ..program.intervals import poles_of
 from ..program.program import Outcome, Program, Row, evaluate
 from .local import solve_continuous
-from .verification import SIGNIFICANT, GRACE, within
+from .verification import GRACE, SIGNIFICANT, within
 
 _FAR, _PUSH, _MAX_PROBES = 1e5, 1e3, 4
 

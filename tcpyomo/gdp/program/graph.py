@@ -93,6 +93,11 @@ class Graph:
         node = self._node("product", (left, right) if left.order <= right.order else (right, left))
         return self.sum([(first * second, node)])
 
+    def quotient(self, top: Term, bottom: Term) -> Term:
+        if isinstance(top, Node) or isinstance(bottom, Node):
+            return self.product(top, self.power(bottom, -1))
+        return _fold(np.divide, top, bottom)  # exactly, since it may be an exponent
+
     def power(self, base: Term, exponent: float) -> Term:
         if not isinstance(base, Node):
             return _fold(np.power, base, exponent)

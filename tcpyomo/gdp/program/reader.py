@@ -38,7 +38,8 @@ class Translation:
         self.logic = Logic()
         self.hinted = False  # whether it has blocks that describe themselves
         self._graph = graph or Graph()
-        self._terms: dict[int, Term] = {}  # by the id of a Pyomo variable or named expression
+        self._terms: dict[int, Term] = {}  # by the id of a Pyomo variable or expression
+        self._kept: list[Any] = []  # those expressions, lest a temporary one's id be used again
         self._declared: list[Any] = []  # every active disjunct
         self._taken: set[int] = set()  # the ids of those that are in a disjunction
         for variable in first:
@@ -162,20 +163,22 @@ class Translation:
                 stack.pop()
                 if not stack:
                     return done[0]
-                stack[-1][2].append(self._combine(parent, done))
+                stack[-1][2].append(term := self._combine(parent, done))
+                self._terms[id(parent)] = term
+                self._kept.append(parent)
 
     def _leaf(self, node: Any) -> Term | None:
+        if type(node) in (float, int):
+            return float(node)
         if (known := self._terms.get(id(node))) is not None and not getattr(node, "fixed", False):
             return known
         if not hasattr(node, "is_potentially_variable"):
             if node is None:
                 raise ValueError("it holds an empty Expression. Give that a value.")
             return float(node)
-        if not node.is_potentially_variable():
-            return _constant(node)
-        if node.is_variable_type():
-            return _constant(node) if node.fixed else self._register(node)
-        return None
+        if node.is_expression_type():
+            return None
+        return self._register(node) if node.is_variable_type() and not node.fixed else _constant(node)
 
     def _combine(self, node: Any, parts: list[Term]) -> Term:
         graph = self._graph
@@ -183,7 +186,6 @@ class Translation:
             if (index := self._ports.get(id(node))) is not None:
                 self._definitions[index] = graph.substitute(parts, self._definitions)[0]
                 parts = [graph.variable(index)]
-            self._terms[id(node)] = parts[0]
             return parts[0]
         if isinstance(node, expr.SumExpression):
             return graph.sum([(1.0, part) for part in parts])
@@ -192,7 +194,7 @@ class Translation:
         if isinstance(node, expr.NegationExpression):
             return graph.sum([(-1.0, parts[0])])
         if isinstance(node, expr.DivisionExpression):
-            return graph.product(parts[0], graph.power(parts[1], -1))
+            return graph.quotient(*parts)
         if isinstance(node, expr.PowExpression):
             if isinstance(parts[1], Node) and (compute_bounds_on_expr(node.args[0])[0] or 0) > 0:
                 return graph.exponential(*parts)
