@@ -29,7 +29,7 @@ _FALLBACKS: list[dict[str, Any]] = [
 # In this build the others call a poor point optimal even on convex problems, so B-BB checks their answer.
 _TRUSTED = ("B-BB", "B-OA")
 _MANY_INTEGERS, _MANY_VARIABLES = 20, 200
-_BRIEF = 3.0  # seconds for which a small model may run where it cannot be stopped
+_BRIEF = 6.0  # seconds for which a small model may run where it cannot be stopped
 _ENDINGS = {
     "SUCCESS": "optimal",
     "INFEASIBLE": "infeasible",

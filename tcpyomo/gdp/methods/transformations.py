@@ -15,6 +15,7 @@ from ..engines.interrupting import in_time
 from ..engines.settings import Settings
 from ..program.big_m import with_big_m, with_safe_domains
 from ..program.components import EVERYWHERE
+from ..program.presolve import compacted
 from ..program.program import Outcome, Program
 from ..program.reader import Translation
 from ..program.scaling import Scaled, measure, rescale
@@ -134,6 +135,8 @@ def solve_transformed(program: Program, method: str, settings: Settings) -> Outc
     scaled = in_time(settings.seconds_left, lambda: scaled_at_start(program))
     if scaled is None or (form := named_form(scaled.program, method, settings)) is None:
         return Outcome("time_limit")
-    return unscaled(
-        program, scaled, settings.engine("minlp_solver").solve(form.program, settings.seconds_left)
-    )
+    small = compacted(form.program)
+    outcome = settings.engine("minlp_solver").solve(small.program, settings.seconds_left)
+    if outcome.point is not None:
+        outcome.point = small.restore(outcome.point)
+    return unscaled(program, scaled, outcome)

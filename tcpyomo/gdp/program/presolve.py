@@ -40,6 +40,11 @@ def presolve(program: Program) -> Reduced | None:
     return state.result()
 
 
+def compacted(program: Program) -> Reduced:
+    """A program without disjunctions, less its fixed and unused variables."""
+    return _State(program).result(fixed=program.lower == program.upper)
+
+
 def _exceeds(left: float, right: float, size: float = 0.0) -> bool:
     return left > right and (
         math.isinf(left - right) or left - right > _ROUNDING * max(abs(left), abs(right), size)
@@ -157,7 +162,7 @@ class _State:
         effect = {
             i: abs(weights[i]) * max(abs(self.program.start[i]), self.program.size[i]) for i in candidates
         }
-        weighty = [index for index in candidates if effect[index] >= 1e-6 * max(effect.values())]
+        weighty = [index for index in candidates if effect[index] >= 0.05 * max(effect.values())]
         return max(weighty, key=lambda index: (self.program.lower[index] <= 0, index))
 
     def _guarded(self) -> set[int]:
@@ -166,9 +171,9 @@ class _State:
         risky = [n for n in nodes if n.kind == "log" or (n.kind == "power" and not is_natural(n.numbers[0]))]
         return variables_of(node.parts[0] for node in risky if node.parts[0].kind == "variable")
 
-    def result(self) -> Reduced:
+    def result(self, fixed: np.ndarray | None = None) -> Reduced:
         terms = [self.objective, *[row.body for row in self.rows]]
-        kept = sorted(variables_of(terms))
+        kept = sorted(index for index in variables_of(terms) if fixed is None or not fixed[index])
         lower, upper = np.array(self.lower), np.array(self.upper)
         start = np.minimum(np.maximum(self.program.start, lower), upper)
         changes: dict[int, Term] = {index: start[index].item() for index in self.free}
@@ -177,6 +182,7 @@ class _State:
         rows = [Row(row.low, body, row.high) for row, body in zip(self.rows, rest, strict=False)]
         columns = {"lower": lower, "upper": upper, "start": start, "size": self.program.size}
         columns = {name: column[kept] for name, column in columns.items()}
-        integer = np.zeros(len(kept), dtype=bool)
-        program = Program(self.graph, objective, rows, integer=integer, disjunctions=[], **columns)
+        program = Program(
+            self.graph, objective, rows, integer=self.program.integer[kept], disjunctions=[], **columns
+        )
         return Reduced(program, rest[len(rows) :])
