@@ -5,7 +5,7 @@ inside, an alternative mixes policies that it can take, and an LP gives a plan a
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,7 +49,8 @@ class Master:
         self.engine = find_engine(
             "mip_solver", settings.mip_solver, own | {**settings.options.get("mip_solver", {})}, settings.tee
         )
-        self._pricer = find_engine("mip_solver", None, {})  # another solver might not give duals
+        # Another solver might give no duals. With many near ties, simplex takes five times as long.
+        self._pricer = find_engine("mip_solver", None, {"solver": "ipm"})
         forms, place = (
             [linear_form(row.body) for row in menu.rows],
             {v: p for p, v in enumerate(self.variables)},
@@ -98,14 +99,16 @@ class Master:
             (each[:, owners].multiply(column) for each, column in by_port), share * self._constants[:, owners]
         )
 
-    def plan(self, allowed: np.ndarray, fixed: Mapping[int, float], accuracy: float) -> Plan | None:
-        """The best mix of the allowed alternatives' policies, with new ones added while they pay."""
-        samples, plan = self.samples, None
+    def plans(self, allowed: np.ndarray, fixed: Mapping[int, float], accuracy: float) -> Iterator[Plan]:
+        """Ever better mixes of the allowed alternatives' policies, as new ones are added while they pay."""
+        samples = self.samples
+        known = np.flatnonzero(allowed[samples.owners])
         members = np.unique([id(each.member) for each in samples.alternatives], return_inverse=True)[1]
         for _ in range(_ROUNDS):
-            if (found := self._mix(allowed, fixed)) is None:
-                break
-            plan, size = found
+            if (found := self._mix(known, fixed)) is None:
+                return
+            plan, size, in_use = found
+            yield plan
             prices = self.port_prices(plan.prices) * allowed[:, None]
             response = samples.respond(prices)
             gains = (
@@ -115,13 +118,16 @@ class Master:
             best = np.zeros(members.max() + 1)
             np.maximum.at(best, members, gains)
             if best.sum() <= accuracy * size:
-                break
+                return
+            first = len(samples.owners)
             samples.keep(response, gains > accuracy * size / len(best))
-        return plan
+            known = np.append(
+                known[in_use | samples.are_cheap(known, prices)], np.arange(first, len(samples.owners))
+            )
 
-    def _mix(self, allowed: np.ndarray, fixed: Mapping[int, float]) -> tuple[Plan, float] | None:
+    def _mix(self, known: np.ndarray, fixed: Mapping[int, float]) -> tuple[Plan, float, np.ndarray] | None:
+        """The best mix of some of the policies, the size of its objective, and which policies are in it."""
         samples, count = self.samples, len(self.variables)
-        known = np.flatnonzero(allowed[samples.owners])
         owners, slacks = samples.owners[known], 2 * len(self._elastic)
         entries = [
             (r, 2 * k + s, (2 * s - 1) * self.scales[r]) for k, r in enumerate(self._elastic) for s in (0, 1)
@@ -134,7 +140,7 @@ class Master:
         if run.status != "optimal" or run.point is None or not isinstance(run, Run):
             return None
         values, mix, slack = np.split(run.point, [count, count + len(known)])
-        totals, sums = np.bincount(owners, mix, len(allowed)), np.zeros((len(allowed), 2))
+        totals, sums = np.bincount(owners, mix), np.zeros((len(samples.alternatives), 2))
         np.add.at(sums, owners, mix[:, None] * samples.policies[known])
         objective = run.objective * self.scales[0]
         plan = Plan(
@@ -143,7 +149,7 @@ class Master:
             {place: sums[place] / totals[place] for place in np.flatnonzero(totals > 1e-9).tolist()},
             np.append(1.0, run.row_multipliers * self.scales[0] / self.scales[1:]),
         )
-        return plan, max(abs(objective), self.scales[0])
+        return plan, max(abs(objective), self.scales[0]), mix > 0
 
     def choose(self, only_proved: bool, seconds: float) -> Choice:
         """Solve the MILP. With `only_proved` it has just the cuts that are sure to hold."""

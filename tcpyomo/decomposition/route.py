@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..formulation.description import Description
+from ..gdp.engines.interrupting import in_time
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.verification import TOLERANCE
 from ..gdp.program.program import Outcome, Search
@@ -24,15 +25,26 @@ from .structure import Structure
 
 _SPREAD = (1.0, 0.9, 1.1, 0.7, 1.4)  # multiples of the relaxation's prices, around which the optimum's lie
 _ATTEMPTS = 8  # choices that are tried after the MILP has nothing more to learn
+_PATIENCE = 3  # rounds of prices that push a block the wrong way, after which no proof is expected
 _RESERVE = 0.15  # of the time, for the last polish
 
 
 def search_by_cuts(
-    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings, only_proved: bool
+    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings, few: bool
 ) -> Search | None:
-    """None if the parent is not linear in its blocks' ports, or if this route finds no answer."""
+    """None if the parent is not linear in its blocks' ports, or if another route suits it better.
+
+    Short of a proof, the other routes do better on `few` combinations, and on smooth blocks with no choices.
+    """
     try:
-        return _Route(translation, Master(Menu(Structure(translation, blocks)), settings), only_proved).run()
+        if (menu := in_time(settings.seconds_left, lambda: Menu(Structure(translation, blocks)))) is None:
+            return Search(Outcome("time_limit"), "cuts", complete=False)
+        chooses = (
+            len(menu.alternatives) > len(blocks)
+            or translation.program.integer[list(menu.structure.shared)].any()
+        )
+        only_proved = few or (not chooses and all(description.model.smooth for _, description in blocks))
+        return _Route(translation, Master(menu, settings), only_proved).run()
     except NotSeparable:
         return None
 
@@ -53,10 +65,9 @@ class _Route:
         # Between its tabled demands, a pool's cost is only an estimate.
         if not self.samples.is_convex or any(each.pooled for each in self.master.menu.structure.members):
             self._give_up_proof()
-        relaxed = self.master.plan(self.samples.feasible, {}, 1e-6)
-        for factor in _SPREAD if relaxed else ():
-            assert relaxed is not None
-            self.samples.learn(self.master.port_prices(np.append(1.0, factor * relaxed.prices[1:])))
+        if relaxed := self._plan(self.samples.feasible, {}, 1e-6):
+            for factor in _SPREAD:
+                self.samples.learn(self.master.port_prices(np.append(1.0, factor * relaxed.prices[1:])))
         status = ""
         while not status:
             status = self._step()
@@ -113,9 +124,18 @@ class _Route:
         integers = {v: float(round(value)) for v, value in choice.values.items() if self.program.integer[v]}
         return places, integers
 
+    def _plan(self, allowed: np.ndarray, integers: dict[int, float], accuracy: float) -> Plan | None:
+        plan, unsafe = None, 0
+        for plan in self.master.plans(allowed, integers, accuracy):
+            prices = self.master.port_prices(plan.prices)
+            unsafe = 0 if self.samples.are_safe(prices)[list(plan.policies)].all() else unsafe + 1
+            if unsafe == _PATIENCE and self.only_proved:
+                raise NotSeparable
+        return plan
+
     def _price(self, places: list[int], integers: dict[int, float]) -> None:
         allowed = np.isin(np.arange(len(self.samples.alternatives)), places)
-        if plan := self.master.plan(allowed, integers, TOLERANCE / 50):
+        if plan := self._plan(allowed, integers, TOLERANCE / 50):
             self.samples.learn(self.master.port_prices(plan.prices))
             self.plans.append(plan)
 

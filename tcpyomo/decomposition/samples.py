@@ -14,6 +14,7 @@ from .responses import Batch, Response, batch_key
 
 _ACCURACY = 1e-9  # of a cheapest policy, relative to how much its priced outputs vary
 _FIRST_PRICES = (0.1, 0.4, 1.5, 6.0)  # of a port, in cost for its size
+_KEPT = 8
 
 
 class Samples:
@@ -117,8 +118,7 @@ class Samples:
         """Add the policy and the cut that these prices give each alternative."""
         found, scaled = self.respond(prices), prices * self.size
         levels = (prices * (found.outputs - self.reference)).sum(axis=1) - self._tolerance(prices)
-        proved = ((prices == 0) | np.where(prices > 0, self._safe[1], self._safe[-1])).all(axis=1)
-        new = np.zeros(len(prices), bool)
+        proved, new = self.are_safe(prices), np.zeros(len(prices), bool)
         for place in np.flatnonzero(found.feasible).tolist():
             norm = abs(scaled[place]).max()
             key = place, *np.round(scaled[place] / norm, 6).tolist()
@@ -128,6 +128,18 @@ class Samples:
                     True,
                 )
         self.keep(found, new)
+
+    def are_cheap(self, policies: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """Which policies are among their alternative's few cheapest. The rest only slow an LP down."""
+        owners = self.owners[policies]
+        order = np.lexsort(((prices[owners] * self.outputs[policies]).sum(axis=1), owners))
+        ranks = np.empty(len(order), int)
+        ranks[order] = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+        return (ranks < _KEPT) | ~prices[owners].any(axis=1)
+
+    def are_safe(self, prices: np.ndarray) -> np.ndarray:
+        """Where the priced sum is convex, so that its least value is proved."""
+        return np.all((prices == 0) | np.where(prices > 0, self._safe[1], self._safe[-1]), axis=1)
 
     def keep(self, found: Response, chosen: np.ndarray) -> None:
         self._keep(np.flatnonzero(chosen), found.policies[chosen], found.outputs[chosen])

@@ -7,10 +7,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..errors import InputError
+from ..gdp.program.reader import Translation
 from ..language.checks import first_fault
 from ..language.maths import Value
 from .description import Cover, Description
-from .expressions import interval, is_variable, least_positive
+from .expressions import interval, is_variable, least_positive, value_at
 
 
 def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
@@ -24,7 +25,24 @@ def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
     return min(ends) - room, max(ends) + room
 
 
-def current_bounds(cover: Cover) -> tuple[float, float]:
+def refresh(translation: Translation, descriptions: Iterable[Description]) -> None:
+    """Give the program the bounds that hold now, and start each copy at what it copies."""
+    program, index = translation.program, {id(v): place for place, v in enumerate(translation.variables)}
+    start = program.start.tolist()
+    for cover in (cover for each in descriptions for cover in each.covers):
+        if (place := index.get(id(cover.variable))) is not None and not cover.variable.fixed:
+            program.lower[place], program.upper[place] = _current_bounds(cover)
+            if cover.floor:
+                level = value_at(cover.expressions[0], lambda each: start[index[id(each)]])
+                program.start[place] = level if level > 0 else start[place]
+    program.start[:] = program.clip(program.start)
+
+
+def current_values(description: Description) -> dict[str, Any]:
+    return {name: value_at(value, pyo.value) for name, value in description.values.items()}
+
+
+def _current_bounds(cover: Cover) -> tuple[float, float]:
     low, high = covering(cover.variable.name, cover.expressions)
     if cover.floor and high <= 0:  # the block cannot be on, and its formulas still need a value
         return cover.variable.bounds

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 from ..decomposition.structure import port_expressions
 from ..errors import InputError, shown, warn
-from ..formulation.changes import check_parameters, current_bounds
-from ..formulation.description import described_blocks
+from ..formulation.changes import check_parameters, current_values, refresh
+from ..formulation.description import Description, described_blocks
 from ..gdp.engines.choices import SolverChoices
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.delivery import deliver
@@ -60,12 +60,7 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     for block, description in blocks:
         check_parameters(block, description)
     translation = Translation(model, port_expressions(blocks))
-    covers = {id(cover.variable): cover for _, each in blocks for cover in each.covers}
-    for index, variable in enumerate(translation.variables):
-        if id(variable) in covers and not variable.fixed:
-            bounds = current_bounds(covers[id(variable)])
-            translation.program.lower[index], translation.program.upper[index] = bounds
-    translation.program.start[:] = translation.program.clip(translation.program.start)
+    refresh(translation, [description for _, description in blocks])
     built = time.perf_counter()
     found = deliver(search_parent(translation, blocks, settings, convex), translation)
     solution = replace(
@@ -73,10 +68,21 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     )
     if solution.status == "optimal" and (limits := _limit_remarks(model)):
         solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
-    alarm = "" if found.complete else sentences(*found.notes)
-    if found.best.point is not None and not load_duals(translation, found.best.point):
-        return replace(solution, message=sentences(solution.message, _NO_DUALS)), sentences(alarm, _NO_DUALS)
-    return solution, alarm
+    doubts = []
+    if found.best.point is not None:
+        doubts = [remark for each in blocks if (remark := _integral_remark(*each))][:3]
+        doubts += [] if load_duals(translation, found.best.point) else [_NO_DUALS]
+    alarm = sentences(*([] if found.complete else found.notes), *doubts)
+    return replace(solution, message=sentences(solution.message, *doubts)), alarm
+
+
+def _integral_remark(block: Any, description: Description) -> str:
+    if block.integration_rule is None or not pyo.value(description.factor, exception=False):
+        return ""
+    model = description.model
+    return remarks.block_integral_remark(
+        block, model, model.resolve(current_values(description)), model.objectives[0]
+    )
 
 
 def _limit_remarks(model: Any) -> list[str]:

@@ -12,9 +12,12 @@ from ..gdp.engines.settings import Settings
 from ..gdp.methods.combinations import combinations
 from ..gdp.methods.general import search_model
 from ..gdp.methods.proof import search_globally
+from ..gdp.methods.walking import walk
 from ..gdp.program.program import Search
 from ..gdp.program.reader import Translation
 from .switches import Switches
+
+_BRANCHING_SECONDS = 10.0
 
 
 def search_parent(
@@ -29,7 +32,7 @@ def search_parent(
     if method not in ("enumerate", "global"):
         return switches.improved(search_model(translation, settings, convex), settings)
     with settings.sooner(0.7, unless=method != "global"):
-        found = search_by_cuts(translation, blocks, settings, only_proved=few)
+        found = search_by_cuts(translation, blocks, settings, few)
         if found is None and switches.blocks and not few:
             found = _search_switched(translation, switches, settings.with_method("enumerate"))
     if found is None:
@@ -38,11 +41,17 @@ def search_parent(
 
 
 def _search_switched(translation: Translation, switches: Switches, settings: Settings) -> Search:
-    if selling := switches.selling():
-        restricted = copy.copy(translation)
-        restricted.program = selling
-        found = search_model(restricted, settings)
-        if found.best.point is not None:
-            found = replace(found, best=replace(found.best, bound=-math.inf), proved=False)
-            return switches.improved(found, settings)
-    return switches.improved(search_model(translation, settings), settings)
+    """A branching solver proves nothing here, so it gets part of the time, and single switches the rest."""
+    trial = copy.copy(translation)
+    trial.program = switches.selling() or translation.program
+    with settings.sooner(0.3, _BRANCHING_SECONDS, unless=not switches.are_chosen):
+        found = search_model(trial, settings)
+    if found.best.point is None:
+        return switches.improved(search_model(translation, settings), settings)
+    if found.best.status == "time_limit":
+        point = found.best.point
+        again = walk(translation.program, translation.program.assignment(point), point, settings)
+        found = replace(again, solver=found.solver) if again.best.status == "optimal" else found
+    return switches.improved(
+        replace(found, best=replace(found.best, bound=-math.inf), proved=False), settings
+    )

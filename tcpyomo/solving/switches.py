@@ -29,6 +29,12 @@ class Switches:
         self.blocks = [each for each in blocks if each[0].component("states") is not None]
         self._rivals = {d.indicator: each for each in self.program.all_disjunctions() for d in each.disjuncts}
 
+    @property
+    def are_chosen(self) -> bool:
+        """Whether a binary of the parent's sets any of them."""
+        drivers = [(description.active, block.demand) for block, description in self.blocks]
+        return any(self.program.integer[self._variables(each)].any() for pair in drivers for each in pair)
+
     def selling(self) -> Program | None:
         """The program without the choice to end a demand that fades smoothly; None if there is none such.
 
