@@ -8,11 +8,29 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the parameter, its value and the fix."""
+    """Bad input. The message names the parameter, its value and the fix. It is a kind of ValueError.
+
+    >>> import tcpyomo as tc
+    >>> try:
+    ...     tc.load("huang_2006", demand=-5)
+    ... except tc.InputError as error:
+    ...     print(error)
+    demand = -5 is too low. Give a value above 0.
+    """
 
 
 class TcpyomoWarning(UserWarning):
-    """Input that looks like a slip, or a result that must not be trusted as it stands."""
+    """Input that looks like a slip, or a result that must not be trusted as it stands.
+
+    The work goes on. To stop at each, use `warnings.simplefilter("error", tc.TcpyomoWarning)`.
+
+    >>> import tcpyomo as tc
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     instance = tc.load("huang_2006", interest_earned=12)
+    >>> print(caught[0].message)
+    interest_earned = 12 means 1200% a year. For a percentage, write 0.12 or "12%".
+    """
 
 
 def warn(message: str) -> None:

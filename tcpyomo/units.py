@@ -1,4 +1,4 @@
-"""Numbers as people type them: "30 days", "12%", "$1,200.50", "1.200,50 €"."""
+"""Numbers as people type them: "30 days", "12%", "100 a month", "$1,200.50", "1.200,50 €"."""
 
 import math
 import numbers
@@ -6,44 +6,103 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from .errors import InputError, shown
+from .terms import days_of, why_unreadable
 
 DAYS_PER_YEAR = 365
 YEARS, RATE, FRACTION = "years", "per year", "fraction"
 
-# Each unit as a numerator and a denominator, so that "51 days" is exactly 51 / 365.
-_TIME_UNITS = {
+Factor = tuple[int, int]  # a numerator and a denominator, so that "51 days" is exactly 51 / 365
+TIMES: dict[str, Factor] = {
     **dict.fromkeys(["d", "day", "days"], (1, DAYS_PER_YEAR)),
     **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], (7, DAYS_PER_YEAR)),
-    **dict.fromkeys(["mo", "month", "months"], (1, 12)),
+    **dict.fromkeys(["mo", "mth", "month", "months"], (1, 12)),
+    **dict.fromkeys(["qtr", "quarter", "quarters"], (1, 4)),
     **dict.fromkeys(["y", "yr", "yrs", "year", "years"], (1, 1)),
 }
-_PER_YEAR = re.compile(r"\s*(per (year|annum)|a year|/\s*(year|yr|y)|p\.?a\.?)$")
+PERIODS = {"daily": "day", "weekly": "week", "monthly": "month", "quarterly": "quarter"}
+PERIODS |= dict.fromkeys(["yearly", "annual", "annually", "annum", "pa", "p.a", "p.a."], "year")
+PERCENT = ("%", "percent", "pct")
+_PERIOD = re.compile(
+    rf"\s*(?:(?:\bper |\ba |/\s*)({'|'.join(TIMES)})|(?:per )?({'|'.join(map(re.escape, PERIODS))}))$"
+)
+_COUNTED = ("units", "unit", "pcs", "pc", "pieces", "ea", "each")
+# Each sign or code, and the currencies that it may stand for.
+_CURRENCIES = {
+    "$": "usd cad aud nzd hkd twd brl", "us$": "usd", "c$": "cad", "a$": "aud", "nz$": "nzd", "hk$": "hkd",
+    "nt$": "twd", "r$": "brl", "€": "eur", "£": "gbp", "¥": "jpy cny", "₹": "inr", "rs": "inr",
+    "kr": "sek nok dkk", "zł": "pln", "kč": "czk",
+}  # fmt: skip
+_CODES = sorted({"chf", *" ".join(_CURRENCIES.values()).split()})
 _CURRENCY = re.compile(
-    r"(us|[acr]|hk|nz|nt)?[$¢£¤¥\u20a0-\u20c0]|(?<![a-z])"
-    r"(usd|eur|gbp|inr|jpy|cny|chf|cad|aud|sek|nok|dkk|pln|brl|rs|kr|zł|kč)(?![a-z])\.?"
+    rf"((?:us|[acr]|hk|nz|nt)?[$¢£¤¥\u20a0-\u20c0])|(?<![a-z])({'|'.join(_CODES)}|rs|kr|zł|kč)(?![a-z])\.?"
 )
 _NUMBER = re.compile(r"([+-]?)\s*([.,]?\d(?:[\d.,' ]*\d)?\.?)(e[+-]?\d+)?\s*(.*)", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(\d{3}\1|\d{2}\1)*\d{3}")
 
 
-def to_number(name: str, value: object, unit: str = "", decimal: str | None = ".") -> float:
+class Stated(float):
+    """A large number that came with its unit, as in "18 months", and so is no slip."""
+
+
+class Percentage(float):
+    """A number that a workbook shows as a percentage: 0.12 is shown as 12%."""
+
+    @property
+    def text(self) -> str:
+        return f"{100 * self:.15g}%"
+
+
+class Measure(NamedTuple):
+    """What a cell or a header says of a number: a `scale` such as days or %, and a `period` to count over."""
+
+    scale: Factor | None = None
+    period: Factor | None = None
+
+    def under(self, header: "Measure") -> "Measure":
+        """What a cell says takes the place of what its header says."""
+        return Measure(self.scale or header.scale, self.period or header.period)
+
+    @property
+    def factor(self) -> Factor:
+        (times, over), (length, parts) = self.scale or (1, 1), self.period or (1, 1)
+        return times * parts, over * length
+
+
+BARE = Measure()
+
+
+def to_number(
+    name: str, value: object, unit: str = "", decimal: str | None = ".", header: Measure = BARE
+) -> float:
     """Read one value of a parameter that is measured in `unit`.
 
     `decimal` settles "1.234" and "1,234". With None both are refused.
     """
+    if isinstance(value, Stated):
+        return value
+    number, measure = _read_value(name, value, unit, decimal)
+    measure = measure.under(header)
+    number = number * measure.factor[0] / measure.factor[1]
+    return Stated(number) if measure.scale and number >= 1 else number
+
+
+def _read_value(name: str, value: object, unit: str, decimal: str | None) -> tuple[float, Measure]:
+    if isinstance(value, Percentage) and unit in (RATE, FRACTION, ""):
+        return float(value), Measure(scale=(1, 1))
+    value = value.text if isinstance(value, Percentage) else value
     if isinstance(value, str):
         try:
-            return _read(value, unit, decimal)
+            return _read(name, value, unit, decimal)
         except ValueError as error:
             raise InputError(f"{name} = {shown(value)} {error}") from None
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"{name} = {shown(value)} is not a number. {_example(unit)}")
     try:
-        return float(value)
+        return float(value), BARE
     except OverflowError:
         raise InputError(f"{name} is too large to compute with. {_example(unit)}") from None
 
@@ -68,35 +127,71 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks - {""}
 
 
-def unit_factor(suffix: str, unit: str) -> tuple[int, int] | None:
-    """What a suffix such as "days" or "%" multiplies and divides by; None if it does not fit the unit."""
-    suffix = without_currency(suffix)
-    if "year" in unit and unit != YEARS:
-        suffix = _PER_YEAR.sub("", suffix)
-    if not suffix or (suffix in ("units", "unit", "pcs") and unit.startswith("units")):
-        return 1, 1
-    if unit in (RATE, FRACTION) and suffix in ("%", "percent", "pct"):
-        return 1, 100
-    return _TIME_UNITS.get(suffix) if unit == YEARS else None
+def is_yearly(unit: str) -> bool:
+    """Whether a value in this unit may also be given by the month, the week or the day."""
+    return "year" in unit and unit != YEARS
+
+
+def measure_of(suffix: str, unit: str) -> Measure | None:
+    """What a suffix such as "days", "%" or "a month" says; None if it does not fit the unit."""
+    suffix, period = without_currency(suffix), None
+    if is_yearly(unit) and (match := _PERIOD.search(suffix)):
+        suffix, period = suffix[: match.start()], TIMES[match[1] or PERIODS[match[2]]]
+    if not suffix or ("unit" in unit and suffix.removeprefix("per").strip("/ .") in _COUNTED):
+        return Measure(None, period)
+    if unit in (RATE, FRACTION) and suffix in PERCENT:
+        return Measure((1, 100), period)
+    return Measure(TIMES[suffix]) if unit == YEARS and suffix in TIMES else None
+
+
+def _plain_text(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower()
+    return text.translate({0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None, 0xFEFF: None, 0x200E: None})
 
 
 def without_currency(text: str) -> str:
     """The text in lower case and plain characters, with no currency sign or code."""
-    text = unicodedata.normalize("NFKC", text).lower()
-    text = text.translate({0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None, 0xFEFF: None, 0x200E: None})
     # A leading apostrophe is how a spreadsheet user marks a cell as text.
-    return _CURRENCY.sub("", text).strip().removeprefix("'")
+    return _CURRENCY.sub("", _plain_text(text)).strip().removeprefix("'")
 
 
-def _read(text: str, unit: str, decimal: str | None) -> float:
+def currency_of(value: object) -> str:
+    """The currency that a text names, by its code if it has both a code and a sign; empty for none."""
+    found = _CURRENCY.findall(_plain_text(value)) if isinstance(value, str) else []
+    return next((each for each in [*(code for _, code in found), *(sign for sign, _ in found)] if each), "")
+
+
+def clashing(currencies: Iterable[str]) -> str:
+    """These signs and codes in words, if they cannot all be one currency; otherwise empty."""
+    named = [each for each in dict.fromkeys(currencies) if each]
+    meanings = [set(_CURRENCIES.get(each, each).split()) for each in named]
+    return " and ".join(each.upper() for each in named) if named and not set.intersection(*meanings) else ""
+
+
+def percentage_advice(name: str) -> str:
+    """What to do instead, for the parameters that people give in per cent and that are not."""
+    return {
+        "holding_cost": "holding_cost is money a unit a year. Give a share of unit_cost as holding_rate.",
+        "markup": "markup is price / unit_cost. For 30% on top of cost, write 1.3.",
+    }.get(name, "")
+
+
+def _read(name: str, text: str, unit: str, decimal: str | None) -> tuple[float, Measure]:
     text = without_currency(text)
     if text in ("inf", "infinity", "unlimited", "∞"):
-        return math.inf
+        return math.inf, BARE
     match = _NUMBER.fullmatch(text)
-    factor = unit_factor(match[4], unit) if match else None
-    if not match or not factor:
-        raise ValueError(f"is not a number{f' ({unit})' if unit else ''}. {_example(unit)}")
-    return float(match[1] + _plain_digits(match[2], decimal) + (match[3] or "")) * factor[0] / factor[1]
+    if match and (measure := measure_of(match[4], unit)) is not None:
+        return float(match[1] + _plain_digits(match[2], decimal) + (match[3] or "")), measure
+    if unit == YEARS and (days := days_of(text)) is not None:
+        return days, Measure(TIMES["days"])
+    if unit == YEARS and (why := why_unreadable(text)):
+        raise ValueError(why)
+    if match and match[4].startswith(PERCENT) and percentage_advice(name):
+        raise ValueError(f"is a percentage, but {percentage_advice(name)}")
+    if match and match[4].isalpha():
+        raise ValueError(f"is in {match[4]!r}, which is not a known unit for it. {_example(unit)}")
+    raise ValueError(f"is not a number{f' ({unit})' if unit else ''}. {_example(unit)}")
 
 
 def _decimal_mark(digits: str) -> str:
@@ -123,5 +218,5 @@ def _plain_digits(digits: str, decimal: str | None) -> str:
 
 
 def _example(unit: str) -> str:
-    examples = {YEARS: '0.1 or "30 days"', RATE: '0.12 or "12%"', FRACTION: '0.5 or "50%"'}
+    examples = {YEARS: '0.1, "30 days" or "Net 30"', RATE: '0.12 or "12%"', FRACTION: '0.5 or "50%"'}
     return f"Write it like {examples.get(unit, '1200.5')}."

@@ -3,6 +3,7 @@
 May import: gdp, language, models, solving, tables, portfolios, files, studies.
 """
 
+import contextlib
 import importlib
 import io
 import os
@@ -22,10 +23,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # the papers' symbols on a console that lacks them
     arguments = parser().parse_args(argv)
+    arguments.warned = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", TcpyomoWarning)
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: _show(str(message), arguments.warned)
             module = importlib.import_module(f".{_MODULES[arguments.command]}", __name__)
             status = getattr(module, arguments.command)(arguments)
             sys.stdout.flush()
@@ -36,6 +38,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
-        return 1
+    except MemoryError:
+        print("error: There is not enough memory. Split the table, or close other programs.", file=sys.stderr)
+        return 2
+    except OSError as error:
+        # Files have their own messages, so this is standard output: a closed pipe, or a full disk.
+        if not isinstance(error, BrokenPipeError):
+            print(f"error: {error.strerror or error}. The output is incomplete.", file=sys.stderr)
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        return 1 if isinstance(error, BrokenPipeError) else 2
+
+
+def _show(message: str, warned: list[str]) -> None:
+    warned.append(message)
+    print(f"warning: {message}", file=sys.stderr)

@@ -124,7 +124,21 @@ def _question(command: Any) -> None:
 
 
 def _table(command: Any) -> None:
-    command.add_argument("--model", help="the model of a table's rows")
+    command.add_argument("--model", help="the model of a table's rows; default: its column model")
+    command.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="PARAMETER=HEADER",
+        help="read a parameter from a column of another name; may be repeated",
+    )
+    command.add_argument(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="HEADER",
+        help="leave a column unread; may be repeated",
+    )
     command.add_argument("--sheet", help="of a workbook")
     command.add_argument("--decimal", metavar="MARK", help="the decimal mark, where a table does not show it")
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files.instances import instance_from, locate, read_document
 from ..gdp.engines.choices import ROLES
 from ..language.instance import Instance
-from ..solving.solution import SOLVED, plain
+from ..solving.solution import plain
 
 
 def pairs(flag: str, texts: Iterable[str], example: str) -> dict[str, str]:
@@ -43,7 +43,7 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def instance_of(arguments: Namespace) -> Instance:
+def instance_of(arguments: Namespace, is_final: bool = False) -> Instance:
     """The instance in the file, with what the flags say taking the place of its own."""
     path = locate(arguments.file) if arguments.file else None
     document = read_document(path, arguments.encoding) if path else {}
@@ -52,7 +52,7 @@ def instance_of(arguments: Namespace) -> Instance:
         raise InputError(f"{both.pop()} is given by both --set and --decide. Drop one.")
     if isinstance(document.setdefault("decide", {}), dict):
         document["decide"] |= decisions(arguments)
-    return instance_from(document, changes(arguments), path.stem if path else "")
+    return instance_from(document, changes(arguments), path.stem if path else "", is_final)
 
 
 def solver_choices(arguments: Namespace) -> dict[str, Any]:
@@ -84,33 +84,3 @@ def inputs(arguments: Namespace) -> list[Path]:
     """The file that the command reads, if it has one."""
     file = getattr(arguments, "file", None)
     return [locate(file)] if file else []
-
-
-def check_table_output(arguments: Namespace) -> None:
-    if arguments.output:
-        from ..files import tables
-
-        tables.check_table_output(arguments.output, *inputs(arguments))
-
-
-def deliver(table: Any, arguments: Namespace, text: str | None = None) -> None:
-    """Write the table to the output. With none named, print the text, or else the table as CSV."""
-    from ..files.tables import write_table
-
-    if arguments.output:
-        write_table(table, arguments.output)
-        print(f"Wrote {len(table):,} rows to {arguments.output}.", file=sys.stderr)
-    if arguments.json:
-        print(as_json({"rows": table.to_dict("records")}))
-    elif not arguments.output:
-        print(table.to_csv(index=False, lineterminator="\n") if text is None else text + "\n", end="")
-
-
-def table_status(table: Any) -> int:
-    """The exit status, with the rows that spoil it on standard error."""
-    bad = table[~table["status"].isin(SOLVED) | (table["cross_check"] == "disagrees")]
-    if len(bad):
-        print(f"{len(bad):,} of {len(table):,} rows are not solved or not confirmed:", file=sys.stderr)
-        for row, status, message in bad[["status", "message"]].head(5).itertuples():
-            print(f"  row {row}: {status}. {message}", file=sys.stderr)
-    return int(len(bad) > 0)

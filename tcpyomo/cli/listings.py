@@ -4,12 +4,15 @@ from argparse import Namespace
 
 from ..files.instances import bundled, read_document
 from ..language.parameters import ALTERNATIVES, Parameter
-from ..models import MODELS, PAPERS, find_model
+from ..models import MODELS, SPECIAL_CASES, find_model
 from ..solving.report import aligned
+from ..tables.layout import QUANTITIES
+
+_GENERAL = [model for model in MODELS.values() if model not in SPECIAL_CASES]
 
 
 def models(arguments: Namespace) -> int:
-    for model in [find_model(arguments.model)] if arguments.model else PAPERS:
+    for model in [find_model(arguments.model)] if arguments.model else _GENERAL:
         rows = [
             (
                 name,
@@ -23,10 +26,8 @@ def models(arguments: Namespace) -> int:
         print(f"{model.model}: {(model.__doc__ or '').splitlines()[0]}")
         print(*aligned([("parameter", "symbol", "unit", "default", "meaning"), *rows], "  "), "", sep="\n")
     if not arguments.model:
-        print(
-            "Special cases of limited_storage:",
-            ", ".join(name for name, m in MODELS.items() if m not in PAPERS),
-        )
+        print("Special cases of limited_storage:", ", ".join(model.model for model in SPECIAL_CASES))
+    print("A table may also have the columns:", ", ".join(QUANTITIES))
     return 0
 
 

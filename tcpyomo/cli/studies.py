@@ -14,7 +14,7 @@ from ..files.instances import bundled, locate
 from ..language.instance import Instance
 from ..models import PAPERS
 from ..studies.plots import new_axes
-from . import common
+from . import common, tables
 
 _PICTURES = (".png", ".svg", ".pdf")
 _MAX_STEPS = 1_000_000
@@ -51,7 +51,7 @@ def _text(table: pd.DataFrame) -> str:
 
 
 def sweep(arguments: Namespace) -> int:
-    common.check_table_output(arguments)
+    tables.check_output(arguments)
     instance = common.instance_of(arguments)
     with common.logs_to_stderr():
         table = tc.sweep(instance, **_sweep_settings(arguments, instance))
@@ -60,9 +60,9 @@ def sweep(arguments: Namespace) -> int:
         *instance.decide,
         *["offer"] * ("offer" in table),
     ]
-    common.deliver(table, arguments, _text(table[[name for name in shown if name in table]]))
+    tables.deliver(table, arguments, _text(table[[name for name in shown if name in table]]))
     table.index += 1
-    return common.table_status(table)
+    return tables.exit_status(table)
 
 
 def _new_axes(path: str, *inputs: Any) -> Any:
@@ -119,12 +119,12 @@ def compare(arguments: Namespace) -> int:
 
 
 def reproduce(arguments: Namespace) -> int:
-    common.check_table_output(arguments)
+    tables.check_output(arguments)
     table = tc.reproduce(arguments.paper, method=arguments.method)
     parts = [
         f"{paper}\n{_text(rows.drop(columns='paper').dropna(axis=1, how='all'))}"
         for paper, rows in table.groupby("paper", sort=False)
     ]
     counts = pd.crosstab(table["paper"], table["verdict"]).reindex(table["paper"].unique()).reset_index()
-    common.deliver(table, arguments, "\n\n".join([*parts, _text(counts.rename_axis(columns=None))]))
+    tables.deliver(table, arguments, "\n\n".join([*parts, _text(counts.rename_axis(columns=None))]))
     return 0

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import os
 import secrets
 import shutil
@@ -66,6 +67,17 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
     return text
 
 
+def as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
+    """What `decode` gives, as UTF-8. Plain ASCII, which most large files are, is not decoded for it."""
+    if encoding or not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
+        return decode(data, path, encoding).encode(errors="replace")
+    return (
+        data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\r" in data
+        else data
+    )
+
+
 def _unmarked_utf16(sample: bytes) -> str | None:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if not sample or abs(even - odd) < len(sample) / 4:
@@ -80,6 +92,9 @@ def check_output(path: PathLike, *inputs: PathLike) -> Path:
         raise InputError(f"Cannot write {output}: give the name of a file in a folder that exists.")
     if os.path.exists(output) and any(os.path.exists(each) and output.samefile(each) for each in inputs):
         raise InputError(f"The output {output} is the input file. Give another name.")
+    # Replacing a file needs only the right to its folder, and the superuser has every right.
+    if os.path.isfile(output) and not (os.access(output, os.W_OK) and output.stat().st_mode & 0o222):
+        raise InputError(f"The output {output} is read-only. Give another name, or allow writing to it.")
     return output
 
 
@@ -87,18 +102,27 @@ def check_output(path: PathLike, *inputs: PathLike) -> Path:
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary file that takes the place of `path` only if the block ends without an error."""
     target = check_output(path)
-    if os.path.exists(target) and not target.is_file():  # a device or a pipe must not be replaced
-        yield target
-        return
-    target = target.resolve()
+    is_device = os.path.exists(target) and not target.is_file()  # or a pipe: it must not be replaced
+    target = target if is_device else target.resolve()
     temporary = target.with_name(f".{secrets.token_hex(6)}{as_path(path).suffix}")
     try:
-        yield temporary
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
+        yield target if is_device else temporary
+        if not is_device:
+            _put_in_place(temporary, target)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Close it, or give another path.") from None
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Make room" if full else "Close it"
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. {fix}, or give another path."
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    with temporary.open("rb+") as file:
+        os.fsync(file.fileno())  # some disks only now say that they are full
+    if target.exists():
+        shutil.copymode(target, temporary)
+    temporary.replace(target)

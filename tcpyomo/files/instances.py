@@ -10,13 +10,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, nearest, require_known, shown
+from ..errors import InputError, nearest, require_known, shown, warn
+from ..language import checks
 from ..language.instance import MAX_CYCLE, MIN_CYCLE, Instance, Offer, read_decisions
 from ..language.item import Item
-from ..language.parameters import NEVER_BLANK, merged, rivals
+from ..language.parameters import NEVER_BLANK, merged, missing, rivals
 from ..models import find_model
+from ..tables import needs
+from ..tables.currencies import refuse_two_currencies
 from ..tables.headers import Column, match_headers, words
-from ..units import decimal_marks
+from ..terms import cash_discount
+from ..units import YEARS, decimal_marks, lone_number
 from .disk import PathLike, as_path, decode, read_bytes
 
 _MEGABYTES = 1
@@ -58,7 +62,16 @@ def locate(source: PathLike) -> Path:
 
 
 def load(source: PathLike, *, encoding: str | None = None, **changes: Any) -> Instance:
-    """Read an instance file, or a bundled instance by its name. Further keywords change parameters."""
+    """Read a TOML or JSON instance file, or a bundled instance by its name. Returns an `Instance`.
+
+    It holds the `item` and the question about it, and goes wherever an item goes. Further keywords change
+    parameters. Terms such as "2/10 net 30" become two offers. `tcpyomo instances` lists the bundled names.
+
+    >>> import tcpyomo as tc
+    >>> instance = tc.load("huang_2006", demand="250 a month", supplier_credit="Net 73")
+    >>> instance.item.demand, instance.item.supplier_credit
+    (3000.0, 0.2)
+    """
     path = locate(source)
     return instance_from(read_document(path, encoding), changes, path.stem)
 
@@ -92,7 +105,10 @@ def _table(name: str, value: object) -> dict[str, Any]:
     return {key: each for key, each in value.items() if each is not None or key in NEVER_BLANK}
 
 
-def instance_from(document: Mapping[str, Any], changes: Mapping[str, Any], name: str = "") -> Instance:
+def instance_from(
+    document: Mapping[str, Any], changes: Mapping[str, Any], name: str = "", is_final: bool = False
+) -> Instance:
+    """`is_final`: the instance will be solved as it stands, so a price that changes nothing may be absent."""
     if "model" not in document:
         raise InputError('model is missing. Start the file with a line such as model = "limited_storage".')
     model = find_model(document["model"])
@@ -100,24 +116,90 @@ def instance_from(document: Mapping[str, Any], changes: Mapping[str, Any], name:
         if key in model.parameters:
             raise InputError(f"{key} stands outside the table of parameters. Move it under [parameters].")
         require_known("key", key, _KEYS)
-    stored = _values(model, _table("parameters", document.get("parameters", {})))
-    changed = _values(model, changes)
+    offers = document.get("offers", [])
+    if not isinstance(offers, list):
+        raise InputError("offers must be a list. Start each offer with [[offers]], in double brackets.")
+    tables = [_table("parameters", document.get("parameters", {})), changes]
+    tables += [_table("An offer", offer) for offer in offers]
+    refuse_two_currencies(
+        [each for table in tables for pair in table.items() for each in pair], "The instance"
+    )
+    stored, changed = (_values(model, table) for table in tables[:2])
     decide = _renamed(model, _table("decide", document.get("decide", {})))
     # A parameter that the caller sets is no longer decided, and a decided one needs no value.
     fixed = {other for key in changed for other in (key, *rivals(key))}
     decide = read_decisions(model, {key: bounds for key, bounds in decide.items() if key not in fixed})
-    offers = document.get("offers", [])
-    if not isinstance(offers, list):
-        raise InputError("offers must be a list. Start each offer with [[offers]], in double brackets.")
-    return Instance(
-        _item(model, merged(stored, changed), decide),
+    values = merged(stored, changed)
+    credit = values.get("supplier_credit")
+    if terms := cash_discount(credit):
+        values["supplier_credit"] = f"{terms.net_days} days"
+    unpriced = is_final and not decide and missing(model.parameters, values) == ["price"]
+    item = _item(model, needs.with_stand_in_price(values) if unpriced else values, decide)
+    listed = [_offer(model, dict(table)) for table in tables[2:]]
+    instance = Instance(
+        item,
         objective=words(document.get("objective", "")),
         decide=decide,
-        offers=[_offer(model, _table("An offer", offer)) for offer in offers],
+        offers=_by_way_to_pay(item, listed, None if "supplier_credit" in decide else credit),
         min_cycle=document.get("min_cycle", MIN_CYCLE),
         max_cycle=document.get("max_cycle", MAX_CYCLE),
         name=str(document.get("name", name)),
     )
+    items = [instance.item_under(offer) for offer in instance.offers] or [item]
+    if unpriced and any(needs.price_matters(model, each.to_dict(), instance.objective) for each in items):
+        raise InputError(f"price is missing. {needs.PRICE_MATTERS}")
+    _warn_of_slips(instance, stored | _typed(changes, changed))
+    return instance
+
+
+def _typed(given: Mapping[str, Any], read: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that came as text; the others were computed."""
+    return {name: value if isinstance(given.get(name, ""), str) else "" for name, value in read.items()}
+
+
+def _warn_of_slips(instance: Instance, typed: Mapping[str, Any]) -> None:
+    """An item doubts its own values less than a file's, and knows nothing of bounds and offers."""
+    model, told = type(instance.item), instance.item.doubts()
+    places = {
+        "": typed,
+        **{f"In the offer {each.name!r}, ": model.read(each.terms) for each in instance.offers},
+    }
+    for side, word in enumerate(("lower", "upper")):
+        bounds = {name: ends[side] for name, ends in instance.decide.items() if name != "markup" or side}
+        places[f"As the {word} bound, "] = bounds
+    for where, values in places.items():
+        for doubted, describe in checks.doubts(
+            model, {n: v for n, v in values.items() if n in model.parameters}, True
+        ):
+            if doubted and describe(0) not in told:
+                warn(where + describe(0))
+    warn_of_cycle_limits(instance.min_cycle, instance.max_cycle)
+
+
+def warn_of_cycle_limits(low: object, high: object) -> None:
+    for name, value in (("min_cycle", low), ("max_cycle", high)):
+        if value is not None and (time := lone_number(name, value, YEARS)) != MAX_CYCLE:
+            checks.warn_if_doubtful(name, YEARS, time)
+
+
+def _by_way_to_pay(item: Item, offers: list[Offer], credit: object) -> list[Offer]:
+    """The offers, with each that has a cash discount split in two. `credit` is the item's own."""
+    split = []
+    for offer in offers or [Offer("list")] * bool(cash_discount(credit)):
+        if not (terms := cash_discount(offer.terms.get("supplier_credit", credit))):
+            split.append(offer)
+            continue
+        full = merged(item.to_dict(), offer.terms)
+        ways = {
+            terms.early_name: (1 - terms.percent / 100, terms.early_days),
+            terms.net_name: (1, terms.net_days),
+        }
+        for name, (share, days) in ways.items():
+            own = {**offer.terms, "unit_cost": full["unit_cost"] * share, "supplier_credit": f"{days} days"}
+            own |= {"markup": full["markup"] / share} if "markup" in full else {}  # the selling price stays
+            name = f"{offer.name}, {name}" if offers else name
+            split.append(Offer(name, min_quantity=offer.min_quantity, max_quantity=offer.max_quantity, **own))
+    return split
 
 
 def _item(model: type[Item], values: dict[str, Any], decide: Mapping[str, tuple[float, float]]) -> Item:
@@ -140,10 +222,12 @@ def _renamed(model: type[Item], table: Mapping[str, Any]) -> dict[str, Any]:
     def read(name: str, column: Column, cell: Any) -> Any:
         spec = model.parameters[name]
         mark = next(iter(marks)) if len(marks) == 1 else None if marks or "," in str(cell) else "."
-        return cell if spec.choices else column.number(name, cell, spec.unit, mark)
+        is_kept = spec.choices or (name == "supplier_credit" and cash_discount(cell))
+        return cell if is_kept else column.number(name, cell, spec.unit, mark)
 
     renamed = dict(table)
-    for name, column in match_headers(list(table), model.parameters, model.symbols).items():
+    columns = match_headers(list(table), model.parameters, model.symbols, naming=lambda n, _: f"the key {n}")
+    for name, column in columns.items():
         value = renamed.pop(column.header)
         renamed[name] = (
             [read(name, column, each) for each in value]
@@ -154,7 +238,10 @@ def _renamed(model: type[Item], table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _values(model: type[Item], table: Mapping[str, Any]) -> dict[str, Any]:
-    return model.read(_renamed(model, table))
+    """The values as numbers, but for a cash discount."""
+    values = _renamed(model, table)
+    terms = {n: values.pop(n) for n in ["supplier_credit"] if cash_discount(values.get(n))}
+    return model.read(values) | terms
 
 
 def _offer(model: type[Item], table: dict[str, Any]) -> Offer:

@@ -49,9 +49,18 @@ def parameter(
     positive: bool = False,
     choices: tuple[str, ...] = (),
 ) -> Any:
-    """Declare a parameter of a model. One with a default is not required.
+    """Declare a parameter in the class of a model. It becomes a keyword, a table's column and a Pyomo Param.
 
-    The unit "years" admits values such as "30 days"; "per year" and "fraction" admit "12%".
+    `meaning` and `unit` appear in messages. The unit "years" admits values such as "30 days", "per year"
+    and "fraction" admit "12%", and any other unit with "year" in it admits "100 a month". A parameter with
+    a `default` is not `required`. A value must lie from `low` to `high`, and above 0 if `positive`. With
+    `choices`, it is one of those words instead of a number.
+
+    >>> import tcpyomo as tc
+    >>> class Insured(tc.LimitedStorage):
+    ...     premium: float = tc.parameter("insurance, as a share of stock value", "per year", default=0.0)
+    >>> Insured(demand=1200, order_cost=50, holding_cost=2, unit_cost=10, price=15, premium="2%").premium
+    0.02
     """
     spec = Parameter(meaning, unit, default, required and default is None, low, high, positive, choices)
     return dataclasses.field(default=None, metadata={"parameter": spec})
@@ -74,15 +83,26 @@ def refuse_rivals(names: Collection[str]) -> None:
             raise InputError(f"{name} and {given[0]} are both given, and stand for each other. Keep one.")
 
 
-def refuse_missing(specs: Mapping[str, Parameter], names: Collection[str]) -> None:
+def missing(specs: Mapping[str, Parameter], names: Collection[str]) -> list[str]:
+    """The required parameters that neither these names nor their stand-ins give."""
+    absent = []
     for name, spec in specs.items():
         others = ALTERNATIVES.get(name, ())
-        if not spec.required or name in names:
-            continue
-        given = [other for other in others if other in names]
-        if not given:
-            instead = f", or {' and '.join(others)}" if others else ""
-            raise InputError(f"{name} is missing ({spec.meaning}). Give it{instead}.")
-        for other in others:
-            if other not in names:
-                raise InputError(f"{other} is missing. Give it with {given[0]}, or give {name} alone.")
+        if spec.required and name not in names:
+            begun = any(other in names for other in others)
+            absent += [other for other in others if other not in names] if begun else [name]
+    return absent
+
+
+def describe_missing(specs: Mapping[str, Parameter], absent: Collection[str]) -> str:
+    parts = []
+    for name in absent:
+        others = [other for other in ALTERNATIVES.get(name, ()) if other in specs]
+        instead = f"; {' with '.join(others)} can stand for it" if others else ""
+        parts.append(f"{name} is missing ({specs[name].meaning}{instead}).")
+    return " ".join(parts)
+
+
+def refuse_missing(specs: Mapping[str, Parameter], names: Collection[str]) -> None:
+    if absent := missing(specs, names):
+        raise InputError(f"{describe_missing(specs, absent)} Give {'each' if absent[1:] else 'it'} a value.")

@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, shown
-from ..language import checks
+from ..language.checks import warn_if_doubtful
+from ..language.instance import read_objective
 from ..language.item import Item
-from ..language.parameters import Parameter
+from ..models import find_model
 from ..tables.catalogue import Catalogue
-from ..tables.cells import read_cells
-from ..tables.headers import Column, words
+from ..tables.layout import QUANTITIES, SPACE
+from ..tables.rows import row_names
 from ..units import YEARS, listed, lone_number
 
-_SPACE = Parameter("space taken by one unit")
 _LISTED = 10  # invalid rows that a message names
 
 
 @dataclass
 class PortfolioInput:
     catalogue: Catalogue
+    objective: str
     limits: dict[str, float]
     space: np.ndarray
     cycles: list[float]  # empty for free cycles
@@ -31,65 +32,78 @@ class PortfolioInput:
 
 def read_portfolio(
     frame: pd.DataFrame,
-    model: type[Item],
+    model: str | type[Item] | None,
     limits: Mapping[str, Any],
     cycles: Iterable[float | str] | None,
+    objective: str | None,
     shared: Mapping[str, Any],
-    decimal: str | None,
+    **reading: Any,
 ) -> PortfolioInput:
-    numbers = {name: lone_number(name, value) for name, value in limits.items() if value is not None}
+    """`reading` holds the keywords of a catalogue that say how to read the table."""
+    numbers = _read_limits(limits)
+    calendar, has_space = [] if cycles is None else _read_cycles(cycles), "max_space" in numbers
+    given = {
+        name: value for name, value in shared.items() if value is not None and (has_space or name != "space")
+    }
+    if isinstance(reading["columns"], Mapping) and not has_space:
+        reading["columns"] = {name: header for name, header in reading["columns"].items() if name != "space"}
+    catalogue = Catalogue(
+        frame,
+        None if model is None else find_model(model),
+        given,
+        objective=objective or "",
+        extras=QUANTITIES | SPACE if has_space else QUANTITIES,
+        amounts=list(limits.values()),
+        **reading,
+    )
+    _refuse_faults(catalogue)
+    aims = {read_objective(each, objective) for each in catalogue.models}
+    if len(aims) > 1:
+        raise InputError("Some rows' models measure cost, and others profit. Give --objective profit.")
+    if calendar and any(np.any(group.lots.pack) for group in catalogue.groups):
+        raise InputError(
+            "pack_size and cycles cannot both hold: a calendar sets each order to what its cycle uses. "
+            "Drop the cycles, or leave the packs out with --ignore."
+        )
+    space = catalogue.extras.get("space", np.zeros(catalogue.size))
+    return PortfolioInput(catalogue, aims.pop(), numbers, space, calendar)
+
+
+def _read_limits(limits: Mapping[str, Any]) -> dict[str, float]:
+    units = {"max_orders": "orders/year"}
+    numbers = {n: lone_number(n, value, units.get(n, "")) for n, value in limits.items() if value is not None}
     for name, value in numbers.items():
         if not value >= 0:
             raise InputError(
                 f"{name} = {shown(value)} is not a limit. Give a value of at least 0, or leave it out."
             )
-    numbers = {name: value for name, value in numbers.items() if value < math.inf}
-    catalogue = Catalogue(frame, model, {n: v for n, v in shared.items() if n != "space"}, decimal=decimal)
+    return {name: value for name, value in numbers.items() if value < math.inf}
+
+
+def _refuse_faults(catalogue: Catalogue) -> None:
     if not catalogue.size:
         raise InputError("The table has no rows. A portfolio needs at least one item.")
-    space, faults = np.zeros(catalogue.size), dict(catalogue.faults)
-    if "max_space" in numbers:
-        space, space_faults = _read_space(frame, shared.get("space"), decimal)
-        faults = space_faults | faults
-    if faults:
+    if faults := catalogue.faults:
+        rows = sorted(faults)[:_LISTED]
         lines = [
-            f"  row {shown(frame.index[row : row + 1].tolist()[0])}: {faults[row]}"
-            for row in sorted(faults)[:_LISTED]
+            f"  {name}: {faults[row]}"
+            for row, name in zip(rows, row_names(catalogue.frame, rows), strict=True)
         ]
         more = [f"  and {len(faults) - _LISTED} more"] * (len(faults) > _LISTED)
         heading = f"{len(faults)} of {catalogue.size} rows are invalid. Correct them first:"
         raise InputError("\n".join([heading, *lines, *more]))
-    return PortfolioInput(catalogue, numbers, space, [] if cycles is None else _read_cycles(cycles))
-
-
-def _read_space(
-    frame: pd.DataFrame, shared: object, decimal: str | None
-) -> tuple[np.ndarray, dict[int, str]]:
-    # Space has whatever unit max_space has, so a unit in the header is only a label.
-    places = [
-        place for place, header in enumerate(frame.columns) if words(str(header).partition("(")[0]) == "space"
-    ]
-    if len(places) + (shared is not None) != 1:
-        raise InputError(
-            "max_space needs each unit's space. Give one column named space, or one value for all."
-        )
-    if places:
-        arrays, faults = read_cells(
-            frame, {"space": Column(places[0], "space", (1, 1))}, {"space": _SPACE}, decimal
-        )
-    else:
-        arrays, faults = {"space": np.full(len(frame), lone_number("space", shared))}, {}
-    space = arrays["space"]
-    for row in np.flatnonzero(~(np.isfinite(space) & (space >= 0))).tolist():
-        faults.setdefault(row, str(checks.range_fault("space", _SPACE, space[row])))
-    return space, faults
+    if catalogue.mixed_currencies:
+        raise InputError(catalogue.mixed_currencies)
 
 
 def _read_cycles(cycles: object) -> list[float]:
     given = listed(cycles)
-    times = sorted({lone_number("cycles", each, YEARS) for each in given})
+    times = [lone_number("cycles", each, YEARS) for each in given]
     if not times or not all(0 < time < math.inf for time in times):
         raise InputError(
             f'cycles = {shown(given)} is not a calendar. Give times above 0, such as ["1 week", "4 weeks"].'
         )
-    return times
+    for each, time in sorted(zip(given, times, strict=True), key=lambda pair: pair[1]):
+        if warn_if_doubtful("cycles", YEARS, time, typed=isinstance(each, str)):
+            break
+    return sorted(set(times))

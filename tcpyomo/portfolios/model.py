@@ -1,23 +1,29 @@
 """A portfolio as one Pyomo model made of blocks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from ..errors import InputError, warn
 from ..formulation.blocks import block
 from ..language.evaluation import sign
-from ..language.instance import read_objective
 from ..language.item import Item
-from ..models import find_model
+from ..tables.catalogue import Catalogue
+from ..tables.groups import Group
+from ..tables.lots import Lots
+from ..tables.rows import row_names
 from .inputs import read_portfolio
 
 
 def build_portfolio(
     frame: pd.DataFrame,
-    model: str | type[Item],
+    model: str | type[Item] | None,
     *,
+    columns: Mapping[str, str] | None = None,
+    ignore: str | Iterable[str] | None = None,
     max_stock_value: float | None = None,
     max_space: float | None = None,
     max_orders: float | None = None,
@@ -29,23 +35,35 @@ def build_portfolio(
     decimal: str | None = None,
     **shared: Any,
 ) -> pyo.ConcreteModel:
-    """The problem of `solve_portfolio` as a GDP: a block `item[i]` for each row, and `limits[name]`."""
-    kind = find_model(model)
+    """The problem of `solve_portfolio` as a Pyomo GDP model, to which you can add constraints of your own.
+
+    It has a block `item[i]` for the row at each position i that has demand, the expressions `use[name]`, the
+    constraints `limits[name]`, and `objective`. A block with a `pack_size` has the whole number `packs`.
+
+    >>> import tcpyomo as tc
+    >>> import pyomo.environ as pyo
+    >>> m = tc.build_portfolio(tc.read_table("synthetic_catalogue").head(3), "limited_storage", max_orders=20)
+    >>> m.one_truck = pyo.Constraint(expr=m.item[0].cycle_time == m.item[1].cycle_time)
+    >>> tc.solve_model(m).status
+    'optimal'
+    """
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
-    given, measure = (
-        read_portfolio(frame, kind, limits, cycles, shared, decimal),
-        read_objective(kind, objective),
-    )
+    reading = {"columns": columns, "ignore": ignore, "decimal": decimal}
+    given = read_portfolio(frame, model, limits, cycles, objective, shared, **reading)
     if given.cycles:
         min_cycle, max_cycle = given.cycles[0] / 2, 2 * given.cycles[-1]
-    built = pyo.ConcreteModel(name=f"{kind.model}_portfolio")
-    items = dict(sorted(given.catalogue.items()))
+    built = pyo.ConcreteModel(name=f"{given.catalogue.models[0].model}_portfolio")
+    rows, measure = _singles(given.catalogue), given.objective
+    items = {row: one.item() for row, one in rows.items()}
     built.item = block(items, formulation=formulation, min_cycle=min_cycle, max_cycle=max_cycle)
+    for row, one in rows.items():
+        _limit_quantity(built.item[row], one.lots)
     blocks = list(built.item.values())
     uses = {
         "max_stock_value": sum(each.unit_cost * each.peak_stock for each in blocks),
         "max_space": sum(
-            space * each.peak_stock for space, each in zip(given.space.tolist(), blocks, strict=True)
+            space * each.peak_stock
+            for space, each in zip(given.space[list(rows)].tolist(), blocks, strict=True)
         ),
         "max_orders": sum(each.order_frequency for each in blocks),
     }
@@ -62,3 +80,31 @@ def build_portfolio(
         )
     built.objective = pyo.Objective(expr=sum(each.component(measure) for each in blocks), sense=sign(measure))
     return built
+
+
+def _singles(catalogue: Catalogue) -> dict[int, Group]:
+    if not catalogue.groups:
+        raise InputError("No row has any demand, so there is nothing to model.")
+    for group in catalogue.groups:
+        if group.discounts:
+            raise InputError(
+                f"In {row_names(catalogue.frame, group.rows[:1])[0]}, supplier_credit has a cash discount, "
+                "which build_portfolio does not state. Use solve_portfolio, or give one way to pay."
+            )
+    if not all(group.has_price for group in catalogue.groups):
+        warn(
+            "Rows without a price take unit_cost for it. That leaves their cost right, but not their profit."
+        )
+    singles = {int(one.rows): one for group in catalogue.groups for one in group.singles()}
+    return dict(sorted(singles.items()))
+
+
+def _limit_quantity(item: Any, lots: Lots) -> None:
+    least, most, pack = float(lots.least), float(lots.most), float(lots.pack)
+    if least:
+        item.least_order = pyo.Constraint(expr=item.order_quantity >= least)
+    if most < np.inf:
+        item.largest_order = pyo.Constraint(expr=item.order_quantity <= most)
+    if pack:
+        item.packs = pyo.Var(within=pyo.PositiveIntegers, initialize=round(least / pack))
+        item.whole_packs = pyo.Constraint(expr=item.order_quantity == pack * item.packs)

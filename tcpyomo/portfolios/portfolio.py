@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..language.evaluation import evaluate, sign
-from ..language.instance import read_cycle_limits, read_objective
+from ..language.evaluation import sign
+from ..language.instance import read_cycle_limits
 from ..language.item import Item
-from ..models import find_model
-from ..solving import remarks
-from ..solving.arrays import has_array_route, route_label
+from ..solving.arrays import route_label
 from ..solving.solution import relative_gap, sentences
+from ..tables.lots import taken
 from ..tables.results import Results
+from ..tables.rows import row_names
+from ..tables.savings import put_savings
 from .inputs import PortfolioInput, read_portfolio
-from .pricing import Items, Policies, Pricing, Unmeetable
+from .items import Items, Policies
+from .pricing import Pricing, Unmeetable
 from .result import Portfolio
 
 _CLOSED = 1e-6
@@ -26,8 +27,10 @@ _CLOSED = 1e-6
 
 def solve_portfolio(
     frame: pd.DataFrame,
-    model: str | type[Item],
+    model: str | type[Item] | None,
     *,
+    columns: Mapping[str, str] | None = None,
+    ignore: str | Iterable[str] | None = None,
     max_stock_value: float | None = None,
     max_space: float | None = None,
     max_orders: float | None = None,
@@ -41,69 +44,98 @@ def solve_portfolio(
     time_limit: float | None = None,
     **shared: Any,
 ) -> Portfolio:
-    """The best policies of a table of items under shared limits.
+    """The best policies of a table of items under shared limits. Returns a `Portfolio`.
 
     `max_stock_value` limits the sum of unit_cost × peak stock, `max_space` that of the column `space` × peak
-    stock, and `max_orders` the orders a year. `cycles` restricts each cycle to a calendar; the solver
-    choices apply to that MILP. Further keywords are parameters that all rows share.
+    stock, and `max_orders` the orders a year. `cycles` restricts each cycle to a calendar. The table is read
+    as by `solve_table`, packs and limits on quantity included, but an invalid row raises `InputError`.
+    Calendars, packs and cash discounts need a MILP, to which the solver choices apply.
+
+    >>> import tcpyomo as tc
+    >>> items = tc.read_table("synthetic_catalogue")
+    >>> plan = tc.solve_portfolio(items, "limited_storage", max_orders=400)
+    >>> plan.status, round(plan.usage["max_orders"]), plan.shadow_prices["max_orders"] > 0
+    ('optimal', 400, True)
+    >>> in_dozens = tc.solve_portfolio(items, "limited_storage", max_orders=400, pack_size=12)
+    >>> set(in_dozens.items["order_quantity"] % 12), in_dozens.gap < 1e-4
+    ({0.0}, True)
     """
-    kind = find_model(model)
-    if not has_array_route(kind):
-        raise InputError(
-            f"{kind.model} has no procedure to price. Use tc.solve_model(tc.build_portfolio(...))."
-        )
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
-    given = read_portfolio(frame, kind, limits, cycles, shared, decimal)
+    reading = {"columns": columns, "ignore": ignore, "decimal": decimal}
+    given = read_portfolio(frame, model, limits, cycles, objective, shared, **reading)
     low, high = read_cycle_limits(min_cycle, max_cycle)
-    task = _Task(frame, given, Items(given.catalogue, read_objective(kind, objective), given.space))
-    if not given.cycles:
+    choices = {"mip_solver": mip_solver, "options": options, "time_limit": time_limit}
+    task = _Task(given, Items(given.catalogue, given.objective, given.space), choices)
+    if not given.cycles or not task.items.size:
         return task.with_free_cycles(low, high)
-    free = task.with_free_cycles(min(low, given.cycles[0]), max(high, given.cycles[-1]))
-    return task.on_calendar(free, {"mip_solver": mip_solver, "options": options, "time_limit": time_limit})
+    return task.on_calendar(task.with_free_cycles(min(low, given.cycles[0]), max(high, given.cycles[-1])))
 
 
 @dataclass
 class _Task:
-    frame: pd.DataFrame
     given: PortfolioInput
     items: Items
+    choices: Mapping[str, Any]
 
     def with_free_cycles(self, low: float, high: float) -> Portfolio:
-        model = self.items.model
-        solver = f"limits priced into the {route_label(model)}"
+        routes = " and the ".join(dict.fromkeys(map(route_label, self.given.catalogue.models)))
+        solver = f"limits priced into the {routes}"
         pricing = Pricing(self.items, self.given.limits, low, high)
-        if not np.isfinite(pricing.free.loss).all():
-            return self._stuck(pricing.free.loss, solver, remarks.no_policy(low, high))
+        if len(stuck := np.flatnonzero(~np.isfinite(pricing.free.loss))):
+            return self._stuck(stuck[0], solver, taken(self.items.lots(), stuck[0]).why_no_policy(low, high))
         try:
+            if self.items.come_in_steps and self.given.limits:
+                return self._in_steps(solver, low, high)
             pricing.solve()
         except Unmeetable as error:
             return self._unsolved("infeasible", solver, self._explain(error))
         assert pricing.best is not None
+        proved = self.items.are_proved(pricing.prices)
         return self._solved(
-            "optimal", solver, pricing.best, pricing.bound, pricing.prices, model.convex, (low, high)
+            "optimal", solver, pricing.best, pricing.bound, pricing.prices, proved, (low, high)
         )
 
-    def on_calendar(self, free: Portfolio, choices: Mapping[str, Any]) -> Portfolio:
-        from ..gdp.engines.settings import Settings  # only a calendar pays for importing Pyomo
-        from .calendar import Calendar
+    def _settings(self) -> Any:
+        from ..gdp.engines.settings import Settings  # only a MILP pays for importing Pyomo
 
-        settings = Settings.of(**choices)
+        settings = Settings.of(**self.choices)
         settings.start_clock()
-        calendar = Calendar(self.items, self.given.limits, self.given.cycles, settings)
+        return settings
+
+    def _in_steps(self, solver: str, low: float, high: float) -> Portfolio:
+        from .packs import Packing
+
+        packing, settings = Packing(self.items, self.given.limits, low, high), self._settings()
+        packing.solve(settings)
+        plan, solver = packing.plan, f"{solver}, and {settings.engine('mip_solver').label}"
+        if plan.policies is None:
+            why = "No plan in whole packs was found, though none is ruled out. Raise time_limit, or a limit."
+            return self._unsolved(plan.status, solver, why)
+        proved = self.items.are_proved(self.given.limits)
+        return self._solved(
+            plan.status, solver, plan.policies, plan.bound, packing.prices, proved, (low, high)
+        )
+
+    def on_calendar(self, free: Portfolio) -> Portfolio:
+        from .calendar import calendar_options, plan_calendar
+
+        settings, options = self._settings(), calendar_options(self.items, self.given.cycles)
         solver = settings.engine("mip_solver").label
-        if not calendar.allowed.any(axis=1).all():
-            return self._stuck(
-                calendar.losses.min(axis=1), solver, "The model allows none of the calendar's cycles."
-            )
+        if len(stuck := np.setdiff1d(np.arange(self.items.size), options.of)):
+            why = "The model and the limits on quantity allow none of the calendar's cycles."
+            return self._stuck(stuck[0], solver, why)
+        guess = {name: float(np.nan_to_num(price)) for name, price in free.shadow_prices.items()}
         try:
-            plan = calendar.solve({name: np.nan_to_num(price) for name, price in free.shadow_prices.items()})
+            plan, prices = plan_calendar(options, self.given.limits, guess, settings)
         except Unmeetable as error:
             return self._unsolved("infeasible", solver, self._explain(error, " on this calendar"))
         if plan.policies is None:
-            return self._unsolved(
-                plan.status, solver, "The MILP solver stopped without a plan. Raise time_limit."
-            )
-        found = self._solved(plan.status, solver, plan.policies, plan.bound, plan.prices, True, None)
+            why = "The MILP solver stopped without a plan. Raise time_limit."
+            return self._unsolved(plan.status, solver, why)
+        proved = self.items.are_proved(self.given.limits) or not any(
+            g.model.free_times_for(g.p) for g in self.items.groups
+        )
+        found = self._solved(plan.status, solver, plan.policies, plan.bound, prices, proved, None)
         return replace(found, calendar_cost=sign(self.items.objective) * (found.objective - free.objective))
 
     def _solved(
@@ -125,20 +157,15 @@ class _Task:
         guarantee = "global" if bound_is_proved and gap <= _CLOSED and status == "optimal" else "local"
         if gap > _CLOSED:
             notes.append(f"The total may be up to {100 * gap:.2g}% from the best.")
-        results, everyone = self._results(status, solver), np.arange(items.size)
-        for rows, p in items.groups:
-            times = {name: values[rows] for name, values in policies.times.items()}
-            results.put_policies(rows, items.model, p, evaluate(items.model, p, times, items.objective))
-        results.put("peak_stock", everyone, policies.peak)
-        results.label("guarantee", everyone, [guarantee])
+        results = self._results_of(policies, status, solver, guarantee)
         if cycle_limits and (
-            count := results.mark_limits(everyone, policies.times["cycle_time"], *cycle_limits)
+            count := results.mark_limits(items.positions, policies.times["cycle_time"], *cycle_limits, status)
         ):
-            status = "at_limit"
+            status = "at_limit" if status == "optimal" else status
             notes.append(f"The cycles of {count} items sit on min_cycle or max_cycle.")
         return Portfolio(
             status=status,
-            items=results.beside(self.frame),
+            items=results.beside(self.given.catalogue.frame),
             objective=sign(items.objective) * total,
             objective_name=items.objective,
             limits=limits,
@@ -151,6 +178,17 @@ class _Task:
             message=sentences(*notes),
         )
 
+    def _results_of(self, policies: Policies, status: str, solver: str, guarantee: str) -> Results:
+        catalogue, results = self.given.catalogue, self._results(status, solver)
+        for group, best in self.items.in_table(policies):
+            results.put_policies(group, best, self.items.objective)
+        for group in catalogue.groups:
+            put_savings(group, self.items.objective, results)
+        results.put("peak_stock", self.items.positions, policies.peak)
+        results.put("peak_stock", catalogue.idle, 0.0)
+        results.label("guarantee", slice(None), [guarantee])
+        return results
+
     def _results(self, status: str, solver: str) -> Results:
         results = Results(self.given.catalogue)
         results.label("status", slice(None), [status])
@@ -161,7 +199,7 @@ class _Task:
         unknown = dict.fromkeys(self.given.limits, math.nan)
         return Portfolio(
             status=status,
-            items=self._results(status, solver).beside(self.frame),
+            items=self._results(status, solver).beside(self.given.catalogue.frame),
             objective_name=self.items.objective,
             limits=self.given.limits,
             usage=unknown,
@@ -170,10 +208,9 @@ class _Task:
             message=message,
         )
 
-    def _stuck(self, losses: np.ndarray, solver: str, reason: str) -> Portfolio:
-        return self._unsolved(
-            "infeasible", solver, f"Row {self.frame.index[~np.isfinite(losses)][0]}: {reason}"
-        )
+    def _stuck(self, item: int, solver: str, reason: str) -> Portfolio:
+        name = row_names(self.given.catalogue.frame, [self.items.positions[item]])[0]
+        return self._unsolved("infeasible", solver, f"R{name[1:]}: {reason}")
 
     def _explain(self, error: Unmeetable, where: str = "") -> str:
         limits = self.given.limits

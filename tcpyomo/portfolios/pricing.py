@@ -1,22 +1,15 @@
 """Meeting shared limits by pricing them: each item then chooses its own policy.
 
-An order's price adds to order_cost, and the prices of value and space make a yearly charge on peak
-stock. Use falls as its price rises, so each price is a root, found with the later ones solved inside it.
+Use falls as its price rises, so each price is a root, found with the later ones solved inside it.
 """
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
-import numpy as np
 from scipy.optimize import brentq
 
-from ..language.evaluation import evaluate, loss
-from ..language.item import Item, Values
 from ..language.maths import Value
-from ..solving.arrays import solve_rows
-from ..tables.catalogue import Catalogue
-from ..theorems.common import Scope
+from .items import Items, Policies
 
 _SHORT, _OVER = 1e-10, 1e-12  # how far below and above a limit its use may end
 _TIGHT = 1e-9  # how far above, when the limits leave only one policy
@@ -26,58 +19,6 @@ _CEILING = 36.0  # at e^36 times its usual size, a price outweighs every cost
 class Unmeetable(Exception):
     def __init__(self, name: str, least: float, others: list[str]) -> None:
         self.name, self.least, self.others = name, least, others
-
-
-@dataclass
-class Policies:
-    """One entry for each item. `loss` is the objective with the sign that makes it a cost."""
-
-    times: dict[str, np.ndarray]
-    loss: np.ndarray
-    peak: np.ndarray
-
-
-class Items:
-    """A portfolio's items, and how they respond to prices."""
-
-    def __init__(self, catalogue: Catalogue, objective: str, space: np.ndarray) -> None:
-        self.model: type[Item] = catalogue.model
-        self.size, self.objective = catalogue.size, objective
-        self.groups = [(group.rows, self.model.resolve(group.values)) for group in catalogue.groups]
-        self.weights = {"max_stock_value": self.gather("unit_cost"), "max_space": space}
-
-    def gather(self, parameter: str) -> np.ndarray:
-        values = np.empty(self.size)
-        for rows, p in self.groups:
-            values[rows] = getattr(p, parameter)
-        return values
-
-    def stock_price(self, prices: Mapping[str, float]) -> np.ndarray:
-        return sum((prices[n] * w for n, w in self.weights.items() if prices.get(n)), np.zeros(self.size))
-
-    def use(self, name: str, policies: Policies) -> np.ndarray:
-        return (
-            1 / policies.times["cycle_time"] if name == "max_orders" else self.weights[name] * policies.peak
-        )
-
-    @np.errstate(all="ignore")
-    def respond(self, prices: Mapping[str, float], low: Value, high: Value) -> Policies:
-        """Each item's best policy at these prices, with its cycle between low and high."""
-        names, charge = ("cycle_time", *self.model.free_times), self.stock_price(prices)
-        found = Policies(
-            {name: np.empty(self.size) for name in names}, np.empty(self.size), np.empty(self.size)
-        )
-        for rows, p in self.groups:
-            priced = Values(**{**vars(p), "order_cost": p.order_cost + prices.get("max_orders", 0.0)})
-            shortest, longest = [end[rows] if np.ndim(end) else end for end in (low, high)]
-            times = solve_rows(
-                self.model, priced, Scope(self.objective, shortest, longest, charge[rows])
-            ).times
-            at = evaluate(self.model, p, times, self.objective)
-            found.loss[rows], found.peak[rows] = loss(at, self.objective), self.model.peak_stock(p, at.x)
-            for name in names:
-                found.times[name][rows] = times[name]
-        return found
 
 
 class Pricing:
@@ -91,7 +32,7 @@ class Pricing:
         self._levels = dict.fromkeys(limits, 0.0)  # where each search last ended
         self.free = items.respond({}, low, high)
         # Prices are searched as multiples of what the ordering itself costs for each unit of use.
-        self._money = float(np.sum(items.gather("order_cost") / self.free.times["cycle_time"])) or 1.0
+        self._money = items.money(self.free)
         self._usual = {name: float(items.use(name, self.free).sum()) or 1.0 for name in limits}
 
     def solve(self) -> None:

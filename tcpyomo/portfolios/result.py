@@ -11,11 +11,23 @@ import pandas as pd
 
 from ..solving.report import TITLES, aligned, amount, joined
 from ..solving.solution import plain
+from ..tables.summary import total_saving
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Portfolio:
-    """Each item's policy in `items`, their total in `objective`, and the limits by name."""
+    """What `solve_portfolio` returns: each item's policy in the table `items`, and their total `objective`.
+
+    `limits`, `usage` and `shadow_prices` go by the limit's name. A shadow price is what one more unit of the
+    limit would gain in a year. No plan within the limits beats `bound`, and `gap` is the distance to it as a
+    share of the total. `items.attrs["account"]` tells how the table was read.
+
+    >>> import tcpyomo as tc
+    >>> plan = tc.solve_portfolio(tc.read_table("synthetic_catalogue"), "limited_storage", max_space=200)
+    >>> plan.status, plan.guarantee, round(plan.usage["max_space"]), len(plan.items)
+    ('optimal', 'global', 200, 60)
+    >>> tc.write_table(plan.items, "plan.xlsx")  # its summary sheet has the limits
+    """
 
     status: str
     items: pd.DataFrame
@@ -31,10 +43,25 @@ class Portfolio:
     solver: str = ""
     message: str = ""
 
+    def __post_init__(self) -> None:
+        # The table carries the limits along, for the summary sheet of a workbook.
+        limits = [
+            [n, limit, self.usage.get(n), self.shadow_prices.get(n)] for n, limit in self.limits.items()
+        ]
+        totals = {
+            name: getattr(self, name) for name in ("objective", "bound", "gap", "calendar_cost", "message")
+        }
+        self.items.attrs["plan"] = plain(totals | {"limits": limits})
+
+    @property
+    def saving(self) -> float:
+        """The yearly saving against the column `current_quantity`; NaN without one."""
+        return total_saving(self.items)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON."""
         data = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
-        return plain(data | {"items": self.items.to_dict("records")})
+        return plain(data | {"saving": self.saving, "items": self.items.to_dict("records")})
 
     def __repr__(self) -> str:
         return describe_portfolio(self)
@@ -53,6 +80,8 @@ def describe_portfolio(portfolio: Portfolio) -> str:
     totals.append(("Bound", f"{amount(portfolio.bound)} (gap {portfolio.gap:.1e})"))
     if not math.isnan(portfolio.calendar_cost):
         totals.append(("Calendar's cost", f"{amount(portfolio.calendar_cost)} a year against free cycles"))
+    if not math.isnan(portfolio.saving):
+        totals.append(("Yearly saving", f"{amount(portfolio.saving)} against the current quantities"))
     sections = [[title, *aligned(totals if found else [], "  ")]]
     if found and portfolio.limits:
         rows = [

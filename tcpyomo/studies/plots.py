@@ -1,28 +1,35 @@
 """Pictures of items and of studies. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 import math
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, install_command, require_known
-from ..language.evaluation import evaluate, profile
-from ..language.instance import Instance, as_instance
+from ..language.evaluation import Evaluation, evaluate, profile
+from ..language.instance import Instance, Offer, as_instance
 from ..language.item import Item, Values
 from ..language.parameters import merged
+from ..models import MODELS
+from ..solving.report import TITLES
 from ..solving.solution import Solution
+from ..tables.lots import Lots, best_policy
+from ..theorems.common import Scope
 from ..units import DAYS_PER_YEAR
 from .sweep import sweep
 
 _SHADES = ("#a6cee3", "#fdbf6f", "#b2df8a", "#fb9a99", "#cab2d6", "#ffed6f", "#8dd3c7", "#d9d9d9")
 _INK = "#1f3552"
-_BESIDE: dict[str, Any] = {
-    "loc": "upper left",
-    "bbox_to_anchor": (1.01, 1),
-    "frameon": False,
-    "fontsize": "small",
+_INKS = ("#d95f02", "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#a6761d")  # for offers that are not taken
+_UNITS = {name: spec.unit for model in MODELS.values() for name, spec in model.parameters.items()}
+_UNITS |= dict.fromkeys(["objective", "saving"], "money/year") | {
+    "order_quantity": "units",
+    "cycle_days": "days",
 }
+_UNITS |= {"orders_per_year": "1/year", "change_percent": "%"}
 
 
 def new_axes(through_pyplot: bool) -> Any:
@@ -45,8 +52,34 @@ def _label(name: object) -> str:
     return str(name).replace("_", " ")
 
 
-def _solved(item: Item | Instance, solution: Solution | None) -> tuple[Instance, Values, Solution]:
-    """The parameters under the chosen offer and the decided values."""
+def _with_unit(name: str, units: Mapping[str, str]) -> str:
+    """An axis's label."""
+    ends = {"_time": "years", "_change_percent": "%"}
+    unit = units.get(name) or _UNITS.get(name) or "money/year" * name.startswith("breakdown_")
+    unit = unit or next((each for end, each in ends.items() if name.endswith(end)), "")
+    return _label(name.removesuffix("_percent")) + f" ({unit})" * bool(unit)
+
+
+def _name_of(instance: Instance) -> str:
+    return instance.name or _label(instance.item.model)
+
+
+def _finish(ax: Any, title: str, x: str, y: str, legend: Sequence[tuple[Any, str]] | None = None) -> Any:
+    """Title, labels and legend. Names are the user's text, so a $ starts no formula and a _ hides nothing."""
+    ax.set_title(textwrap.fill(title, 70), parse_math=False)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    if legend:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False, "fontsize": "small"}
+        for handle, label in legend:
+            handle.set_label(label)
+        made = ax.legend([handle for handle, _ in legend], ["entry"] * len(legend), **place)
+        for text, (_, label) in zip(made.get_texts(), legend, strict=True):
+            text.set(text=textwrap.fill(label, 44, break_on_hyphens=False), parse_math=False)
+    return ax
+
+
+def _solved(item: Item | Instance, solution: Solution | None) -> tuple[Instance, Solution]:
     instance = as_instance(item)
     if solution is None:
         from ..solving.single import solve
@@ -54,97 +87,165 @@ def _solved(item: Item | Instance, solution: Solution | None) -> tuple[Instance,
         solution = solve(instance)
     if math.isnan(solution.cycle_time):
         raise InputError(f"There is no policy to plot: the status is {solution.status}. {solution.message}")
-    chosen = next(
-        (instance.item_under(each) for each in instance.offers if each.name == solution.offer), instance.item
-    )
+    return instance, solution
+
+
+def _offer_of(instance: Instance, solution: Solution) -> Offer | None:
+    return next((each for each in instance.offers if each.name == solution.offer), None)
+
+
+def _parameters(instance: Instance, solution: Solution) -> Values:
+    """Those under the solution's offer and its decided values."""
+    chosen = instance.item_under(offer) if (offer := _offer_of(instance, solution)) else instance.item
     decided = {name: value for name, value in solution.decisions.items() if name in chosen.parameters}
-    return instance, chosen.resolve(merged(chosen.to_dict(), decided)), solution
+    return chosen.resolve(merged(chosen.to_dict(), decided))
+
+
+def _curve(instance: Instance, solution: Solution, cycles: np.ndarray) -> tuple[Evaluation, np.ndarray]:
+    """The best at each cycle under the solution's offer, and where that offer and the model allow it."""
+    model, p, measure = type(instance.item), _parameters(instance, solution), solution.objective_name
+    offer = _offer_of(instance, solution)
+    if offer is None or (lots := Lots(offer.min_quantity, offer.max_quantity)).are_free:
+        curve = profile(model, p, cycles, measure, 401)
+        return curve, np.broadcast_to(curve.allowed, len(cycles))
+    times = best_policy(model, p, Scope(measure, cycles, cycles), lots, len(cycles)).times
+    fits = ~np.isnan(times["cycle_time"])
+    curve = evaluate(model, p, {name: np.where(fits, each, cycles) for name, each in times.items()}, measure)
+    return curve, fits & curve.allowed
 
 
 def plot_objective(item: Item | Instance, solution: Solution | None = None, *, ax: Any = None) -> Any:
-    """The objective against the cycle time, with the regimes shaded and the optimum marked."""
-    instance, p, solution = _solved(item, solution)
+    """The yearly cost or profit against the cycle time, with the regimes shaded and the optimum marked.
+
+    Each offer has its own curve, over the orders that it allows. The item is solved unless its `solution` is
+    given. Draws on the matplotlib axes `ax`, or on a new figure, and returns the axes.
+
+    >>> import tcpyomo as tc
+    >>> ax = tc.plot_objective(tc.load("huang_2006"))
+    >>> ax.get_title()
+    'huang_2006: yearly cost by cycle time'
+    >>> ax.figure.savefig("objective.png")
+    """
+    instance, solution = _solved(item, solution)
     ax, best = _axes(ax), solution.cycle_time
-    cycles = np.linspace(best / 3, min(2.5 * best, max(instance.max_cycle, best)), 600)
-    curve = profile(type(instance.item), p, cycles, solution.objective_name, 401)
-    days, regimes = (
-        cycles * DAYS_PER_YEAR,
-        np.where(curve.allowed, curve.regime, -1) + np.zeros(len(cycles), int),
-    )
+    rivals = [
+        s for s in solution.offers.values() if s.offer != solution.offer and not math.isnan(s.cycle_time)
+    ]
+    bests = [each.cycle_time for each in (solution, *rivals)]
+    longest = min(max(2.5 * best, 1.3 * max(bests)), max(instance.max_cycle, *bests))
+    cycles = np.union1d(np.linspace(min(best / 3, min(bests) / 1.5), longest, 600), bests)
+    (curve, allowed), days = _curve(instance, solution, cycles), cycles * DAYS_PER_YEAR
+    (line,) = ax.plot(days, np.where(allowed, curve.objective, np.nan), color=_INK, marker=_dot(allowed))
+    legend = [(line, solution.offer)] if solution.offer else []
+    for number, rival in enumerate(rivals):
+        other, fits = _curve(instance, rival, cycles)
+        style = {"color": _INKS[number % len(_INKS)], "linestyle": "--", "marker": _dot(fits)}
+        legend.append((ax.plot(days, np.where(fits, other.objective, np.nan), **style)[0], str(rival.offer)))
+    (point,) = ax.plot([best * DAYS_PER_YEAR], [solution.objective], "o", color="crimson")
+    legend.append((point, f"optimum: {solution.objective:,.2f} at {best * DAYS_PER_YEAR:.1f} days"))
+    legend += _shade_regimes(ax, days, curve, allowed)
+    ax.set_xlim(days[[0, -1]])
+    ax.ticklabel_format(axis="y", useOffset=False)
+    measure = TITLES[solution.objective_name].lower()
+    title = f"{_name_of(instance)}: {measure} by cycle time"
+    return _finish(ax, title, "cycle time (days)", f"{measure} (money/year)", legend)
+
+
+def _dot(allowed: np.ndarray) -> str | None:
+    """An offer of one fixed quantity has a point for a curve."""
+    return "s" if allowed.sum() == 1 else None
+
+
+def _shade_regimes(
+    ax: Any, days: np.ndarray, curve: Evaluation, allowed: np.ndarray
+) -> list[tuple[Any, str]]:
+    regimes, legend = np.where(allowed, curve.regime, -1), []
     for index in dict.fromkeys(regimes[regimes >= 0].tolist()):
         inside = (regimes == index) | np.append(False, regimes[:-1] == index)
-        style = {
-            "color": _SHADES[index % len(_SHADES)],
-            "alpha": 0.6,
-            "linewidth": 0,
-            "label": _label(curve.regimes[index].name),
-        }
-        ax.fill_between(days, 0, 1, where=inside, transform=ax.get_xaxis_transform(), **style)
-    ax.plot(days, np.where(curve.allowed, curve.objective, np.nan), color=_INK)
-    label = f"optimum: {solution.objective:,.2f} at {best * DAYS_PER_YEAR:.1f} days"
-    ax.plot([best * DAYS_PER_YEAR], [solution.objective], "o", color="crimson", label=label)
-    ax.set(xlabel="cycle time (days)", ylabel=f"yearly {_label(solution.objective_name)}", xlim=days[[0, -1]])
-    ax.legend(**_BESIDE)
-    return ax
+        style = {"color": _SHADES[index % len(_SHADES)], "alpha": 0.6, "linewidth": 0}
+        band = ax.fill_between(days, 0, 1, where=inside, transform=ax.get_xaxis_transform(), **style)
+        legend.append((band, _label(curve.regimes[index].name)))
+    return legend
 
 
 def plot_stock(item: Item | Instance, solution: Solution | None = None, *, ax: Any = None) -> Any:
-    """Stock over one optimal cycle, with the two payment dates marked."""
-    instance, p, solution = _solved(item, solution)
-    ax, model = _axes(ax), type(instance.item)
-    policy = {"cycle_time": solution.cycle_time} | {
-        name: solution.decisions[name] for name in model.free_times
+    """Stock over one optimal cycle, with the two payment dates marked. A backlog shows below zero.
+
+    The item is solved unless its `solution` is given. Draws on `ax`, or a new figure; returns the axes.
+
+    >>> import tcpyomo as tc
+    >>> tc.plot_stock(tc.load("manju_priya_2017")).get_ylabel()
+    'stock (units)'
+    """
+    instance, solution = _solved(item, solution)
+    ax, model, p = _axes(ax), type(instance.item), _parameters(instance, solution)
+    policy = {
+        name: solution.decisions.get(name, solution.cycle_time) for name in ("cycle_time", *model.free_times)
     }
     times = np.linspace(0, solution.cycle_time, 400)
     stock = model.stock(p, evaluate(model, p, policy, solution.objective_name).x, times)
-    ax.plot(times * DAYS_PER_YEAR, stock, color=_INK, label="stock")
+    legend = [(ax.plot(times * DAYS_PER_YEAR, stock, color=_INK)[0], "stock")]
     ax.fill_between(times * DAYS_PER_YEAR, stock, color=_SHADES[0], alpha=0.6, linewidth=0)
-    dates = [
-        ("N, customer credit", p.customer_credit, "darkorange", "--"),
-        ("M, supplier credit", p.supplier_credit, "crimson", ":"),
-    ]
-    for name, date, colour, line in dates:
-        ax.axvline(
-            date * DAYS_PER_YEAR,
-            color=colour,
-            linestyle=line,
-            label=f"{name}: {date * DAYS_PER_YEAR:.1f} days",
-        )
+    dates = [("N, customer credit", "customer_credit", "darkorange", "--")]
+    dates += [("M, supplier credit", "supplier_credit", "crimson", ":")]
+    for label, name, colour, line in dates:
+        day = getattr(p, name, 0.0) * DAYS_PER_YEAR
+        legend.append((ax.axvline(day, color=colour, linestyle=line), f"{label}: {day:.1f} days"))
     if getattr(p, "own_capacity", math.inf) < 2 * stock.max():
-        ax.axhline(p.own_capacity, color="seagreen", linestyle="-.", label="own capacity")
+        legend.append((ax.axhline(p.own_capacity, color="seagreen", linestyle="-."), "own capacity"))
     ax.axhline(0, color="grey", linewidth=0.6)
-    ax.set(xlabel="time in the cycle (days)", ylabel="units in stock")
-    ax.legend(**_BESIDE)
-    return ax
+    title = f"{_name_of(instance)}: stock over one cycle" + f", under {solution.offer}" * bool(solution.offer)
+    return _finish(ax, title, "time in the cycle (days)", "stock (units)", legend)
+
+
+def _result_name(table: pd.DataFrame, name: str) -> str:
+    """What a column of results holds: the objective by its own name, where the table knows it."""
+    return TITLES.get(table.attrs.get("objective"), name).lower() if name == "objective" else _label(name)
 
 
 def plot_sweep(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -> Any:
-    """A result of `sweep` as lines: along the first parameter, a line for each value of the others."""
+    """The column `y` of a result of `sweep`, along its first parameter, with a line for each other value.
+
+    Draws on `ax`, or on a new figure, and returns the axes.
+
+    >>> import tcpyomo as tc
+    >>> grid = tc.sweep(tc.load("huang_2006"), order_cost=[50, 100, 200], own_capacity=[100, 400])
+    >>> tc.plot_sweep(grid, y="order_quantity").get_title()
+    'Order quantity by order cost'
+    """
     for name in ("status", y):
         require_known("column of the sweep", name, table.columns)
     swept = list(table.columns[: table.columns.get_loc("status")])
     x, *others = ["change_percent", "parameter"] if "change_percent" in swept else swept
-    ax = _axes(ax)
+    ax, legend, units = _axes(ax), [], table.attrs.get("units", {})
     for values, line in table.groupby(others, sort=False) if others else [((), table)]:
-        label = ", ".join(
-            _label(v) if isinstance(v, str) else f"{_label(n)} = {v:g}"
-            for n, v in zip(others, values, strict=True)
+        pairs = zip(others, values, strict=True)
+        label = ", ".join(_label(v) if isinstance(v, str) else f"{_label(n)} = {v:g}" for n, v in pairs)
+        line = line.sort_values(x)
+        legend.append(
+            (ax.plot(line[x], line[y], marker="o" if len(line) < 30 else None, markersize=4)[0], label)
         )
-        ax.plot(
-            x, y, data=line.sort_values(x), marker="o" if len(line) < 30 else None, markersize=4, label=label
-        )
-    ax.set(xlabel=_label(x), ylabel=_label(y))
-    if others:
-        ax.legend(**_BESIDE)
-    return ax
+    shown, by = _result_name(table, y), "change in each parameter" if x == "change_percent" else _label(x)
+    y_label = _with_unit(y, units).replace(_label(y), shown)
+    return _finish(
+        ax, f"{shown.capitalize()} by {by}", _with_unit(x, units), y_label, legend if others else None
+    )
 
 
 def plot_tornado(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -> Any:
-    """A one-at-a-time sweep as bars: the effect of each parameter's largest valid fall and rise."""
+    """A one-at-a-time sweep as bars: the effect of each parameter's largest valid fall and rise.
+
+    `y` is "objective", "cycle_time" or "order_quantity". Draws on `ax`, or a new figure; returns the axes.
+
+    >>> import tcpyomo as tc
+    >>> changes = tc.sweep(tc.load("huang_2006"), one_at_a_time=["demand", "order_cost"])
+    >>> tc.plot_tornado(changes).get_xlabel()
+    'change in yearly cost (%)'
+    """
     if "change_percent" not in table:
         raise InputError("A tornado chart needs the result of tc.sweep(item, one_at_a_time=True).")
     require_known("quantity", y, ("objective", "cycle_time", "order_quantity"))
-    effect, ax = f"{y}_change_percent", _axes(ax)
+    effect, ax, legend = f"{y}_change_percent", _axes(ax), []
     solved = table.dropna(subset=effect).sort_values("change_percent")
     names = list(solved[effect].abs().groupby(solved["parameter"]).max().sort_values().index)
     sides = [
@@ -154,21 +255,32 @@ def plot_tornado(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -
     for shift, (label, side, end) in zip((-0.2, 0.2), sides, strict=True):
         ends = side.drop_duplicates("parameter", keep=end)
         places = [names.index(name) + shift for name in ends["parameter"]]
-        bars = ax.barh(places, ends[effect], height=0.4, color=_SHADES[shift > 0], label=f"parameter {label}")
+        bars = ax.barh(places, ends[effect], height=0.4, color=_SHADES[shift > 0])
         ax.bar_label(
             bars, [f"{change:+g}%" for change in ends["change_percent"]], fontsize="x-small", padding=2
         )
+        legend += [(bars, f"parameter {label}")] * bool(places)
     ax.axvline(0, color=_INK, linewidth=0.8)
-    ax.set(yticks=range(len(names)), yticklabels=map(_label, names), xlabel=f"change in {_label(y)} (%)")
+    ax.set(yticks=range(len(names)), yticklabels=map(_label, names))
     ax.margins(x=0.08)
-    ax.legend(**_BESIDE)
-    return ax
+    shown = _result_name(table, y)
+    return _finish(ax, f"What moves the {shown} most", f"change in {shown} (%)", "parameter", legend)
 
 
 def plot_regimes(item: Item | Instance, *, ax: Any = None, **grids: Any) -> Any:
-    """A map of the winning regime over grids for two parameters. Further keywords are those of `sweep`."""
+    """A map of the regime in which the optimum lies, over values for two parameters.
+
+    Further keywords are those of `sweep`. Draws on `ax`, or on a new figure, and returns the axes.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.load("huang_2006")
+    >>> ax = tc.plot_regimes(item, order_cost=range(10, 400, 10), own_capacity=range(0, 600, 20))
+    >>> ax.get_ylabel()
+    'own capacity (units)'
+    """
     instance = as_instance(item)
-    swept = [name for name in grids if name in instance.item.parameters and name != "variant"]
+    specs = instance.item.parameters
+    swept = [name for name in grids if name in specs and not specs[name].choices]
     table = sweep(instance, **grids)
     if len(swept) != 2:
         raise InputError(f"A map of regimes needs values for two parameters, not {len(swept)}.")
@@ -176,7 +288,7 @@ def plot_regimes(item: Item | Instance, *, ax: Any = None, **grids: Any) -> Any:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    codes, names = pd.factorize(table["regime"].fillna(table["status"]))
+    codes, names = pd.factorize(table["regime"].fillna(table["status"].replace("optimal", "no_demand")))
     colours = [
         "white" if name not in set(table["regime"]) else _SHADES[i % len(_SHADES)]
         for i, name in enumerate(names)
@@ -187,18 +299,21 @@ def plot_regimes(item: Item | Instance, *, ax: Any = None, **grids: Any) -> Any:
     ax.pcolormesh(
         cells.columns, cells.index, cells, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(names) - 0.5
     )
-    ax.set(xlabel=_label(swept[0]), ylabel=_label(swept[1]))
-    ax.legend(
-        handles=[
-            Patch(facecolor=c, edgecolor="grey", label=_label(n)) for n, c in zip(names, colours, strict=True)
-        ],
-        **_BESIDE,
-    )
-    return ax
+    legend = [(Patch(facecolor=c, edgecolor="grey"), _label(n)) for n, c in zip(names, colours, strict=True)]
+    x, y = (_with_unit(name, {name: specs[name].unit}) for name in swept)
+    return _finish(ax, f"{_name_of(instance)}: the regime of the optimum", x, y, legend)
 
 
 def plot_profile(results: pd.DataFrame, *, ax: Any = None) -> Any:
-    """A comparison's performance profile (Dolan and Moré 2002). Only a right answer counts as solved."""
+    """The performance profile (Dolan and Moré 2002) of a result of `compare`.
+
+    A method's line shows the share of instances that it solves within so many times the fastest method's
+    time. Only a right answer counts as solved. Draws on `ax`, or on a new figure, and returns the axes.
+
+    >>> import tcpyomo as tc
+    >>> len(tc.plot_profile(tc.compare(["huang_2006"], ["enumerate", "bigm"])).lines)
+    2
+    """
     from .compare import RIGHT
 
     require_known("column of a comparison", "verdict", results.columns)
@@ -206,16 +321,11 @@ def plot_profile(results: pd.DataFrame, *, ax: Any = None) -> Any:
     route = results["method"] + (", " + results["formulation"].map(_label) if several else "")
     seconds = (results["build_seconds"] + results["solve_seconds"]).where(results["verdict"].isin(RIGHT))
     ratios = seconds / seconds.groupby(results["instance"]).transform("min")
-    ax, end = _axes(ax), 1.3 * max(2.0, ratios.max())
+    ax, end, legend = _axes(ax), 1.3 * max(2.0, ratios.max()), []
     for name, own in ratios.groupby(route, sort=False):
         steps = np.array([1.0, *np.sort(own.dropna()), end])
-        ax.step(steps, [(own <= step).mean() for step in steps], where="post", label=name)
+        legend.append((ax.step(steps, [(own <= step).mean() for step in steps], where="post")[0], name))
     ax.set_xscale("log", base=2)
-    ax.set(
-        xlabel="time as a multiple of the fastest",
-        ylabel="share of instances solved",
-        ylim=(0, 1.03),
-        xlim=(1, end),
-    )
-    ax.legend(**_BESIDE)
-    return ax
+    ax.set(ylim=(0, 1.03), xlim=(1, end))
+    title = f"Performance profile over {results['instance'].nunique()} instances"
+    return _finish(ax, title, "time (multiples of the fastest)", "instances solved (share)", legend)

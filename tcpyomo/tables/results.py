@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..language.evaluation import Evaluation
-from ..language.item import Item, Values
 from ..language.maths import Value
 from ..solving import remarks
 from ..solving.solution import Solution, sentences
+from ..units import DAYS_PER_YEAR
 from .catalogue import Catalogue
+from .groups import Group
+from .lots import Best
 
-_FIRST = ("status", "objective", "cycle_time", "order_quantity", "regime")
+_POLICY = ("objective", "cycle_time", "order_quantity")
+_FIRST = ("status", *_POLICY, "cycle_days", "orders_per_year", "saving", "regime")
 _LAST = ("guarantee", "cross_check", "theorem_case", "solver", "message")
 _TEXTS = {"status": "invalid", "regime": None, "guarantee": "local", "cross_check": "not_applicable"}
 _TEXTS |= {"theorem_case": None, "solver": "", "message": ""}
@@ -22,13 +25,25 @@ _TEXTS |= {"theorem_case": None, "solver": "", "message": ""}
 class Results:
     """Text is held as codes into a list of labels, since a million rows share a handful."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
-        self.size = catalogue.size
-        self.numbers = {name: np.full(self.size, np.nan) for name in _FIRST[1:4]}
+    def __init__(self, catalogue: Catalogue, are_items: bool = True) -> None:
+        self.size, self._are_items = catalogue.size, are_items
+        self.numbers = {name: np.full(self.size, np.nan) for name in _POLICY}
+        self.measures: set[str] = set()  # what the column objective holds
         self._codes: dict[str, np.ndarray] = {}
         self._labels: dict[str, dict[str | None, int]] = {}
         self._notes = catalogue.doubts | catalogue.faults
-        self._remark = catalogue.remark
+        self._catalogue, self._remark = catalogue, catalogue.remark
+        if "current_quantity" in catalogue.extras:
+            self.put("saving", slice(0), np.nan)
+        if catalogue.idle:
+            self._put_idle(np.sort(catalogue.idle))
+
+    def _put_idle(self, rows: np.ndarray) -> None:
+        for name in ("objective", "order_quantity"):
+            self.put(name, rows, 0.0)
+        self.label("status", rows, ["optimal"])
+        self.label("guarantee", rows, ["global"])
+        self._notes |= dict.fromkeys(rows.tolist(), "There is no demand, so nothing is ordered.")
 
     def put(self, name: str, rows: Value, values: Value) -> None:
         if name not in self.numbers:
@@ -47,53 +62,66 @@ class Results:
         earlier = self._notes.get(row, "")
         self._notes[row] = message if earlier in message else sentences(earlier, message)
 
-    def put_policies(self, rows: np.ndarray, model: type[Item], p: Values, found: Evaluation) -> None:
+    def put_policies(self, group: Group, best: Best, objective: str) -> Evaluation:
+        rows, found = group.rows, group.evaluate(best.times, objective)
+        self.measures.add(objective)
+        quantity = found.formula("order_quantity")
+        if group.discounts:
+            self.label("offer", rows, group.way_names, group.discount)
         self.put("objective", rows, found.objective)
         self.put("cycle_time", rows, found.x.cycle_time)
-        self.put("order_quantity", rows, model.order_quantity(p, found.x))
+        self.put(
+            "order_quantity",
+            rows,
+            quantity if np.isnan(best.lot).all() else np.where(np.isnan(best.lot), quantity, best.lot),
+        )
         self.label("regime", rows, [regime.name for regime in found.regimes], found.regime)
         for name, values in found.decisions.items():
             self.put(name, rows, values)
         for name, values in found.breakdown.items():
             self.put(f"breakdown_{name}", rows, values)
+        return found
 
     def put_solution(self, row: int, solution: Solution) -> None:
+        self.measures |= {solution.objective_name} - {"objective"}
         terms = {f"breakdown_{name}": value for name, value in solution.breakdown.items()}
         for name, value in {
-            **{n: getattr(solution, n) for n in _FIRST[1:4]},
+            **{n: getattr(solution, n) for n in _POLICY},
             **solution.decisions,
             **terms,
         }.items():
             self.put(name, row, value)
-        for name in ("status", "regime", *_LAST[:-1], *["offer"] * bool(solution.offers)):
+        for name in ("status", "regime", *_LAST[:-1], *["offer"] * bool(solution.offers or solution.offer)):
             self.label(name, row, [getattr(solution, name)])
         if solution.message:
             self.note(row, solution.message)
 
-    def mark_limits(self, rows: np.ndarray, cycles: np.ndarray, low: float, high: float) -> int:
-        """Call the rows optimal, or at_limit. Returns how many are at a limit."""
+    def mark_limits(
+        self, rows: np.ndarray, cycles: np.ndarray, low: float, high: float, status: str = "optimal"
+    ) -> int:
+        """Give the rows this status, or at_limit. Returns how many are at a limit."""
         lower, upper = remarks.on_limit(cycles, low, high)
-        self.label("status", rows, ["optimal"])
+        self.label("status", rows, [status])
         for place in (places := np.flatnonzero(lower | upper)):
             self.label("status", int(rows[place]), ["at_limit"])
             self.note(int(rows[place]), remarks.limit_remark(upper[place], low, high))
         return len(places)
 
-    def withdraw(self, rows: np.ndarray, status: str, message: str) -> None:
+    def withdraw(self, rows: np.ndarray, status: str, messages: Sequence[str]) -> None:
         for values in self.numbers.values():
             values[rows] = np.nan
-        for name in ("regime", "guarantee", "theorem_case"):
-            self.label(name, rows, [_TEXTS[name]])
+        for name in {"regime", "guarantee", "theorem_case", "offer"} & self._codes.keys():
+            self.label(name, rows, [_TEXTS.get(name)])
         self.label("status", rows, [status])
-        for row in rows.tolist():
+        for row, message in zip(rows.tolist(), messages, strict=True):
             self.note(row, message)
 
     def beside(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The frame's columns, then the results. One that has a result's name gains `_input`."""
         self._codes["message"], self._labels["message"] = np.zeros(self.size, np.int32), {self._remark: 0}
-        for row, message in self._notes.items():
-            self.label("message", row, [sentences(message, self._remark)])
-        columns: dict[str, Any] = dict(self.numbers)
+        kinds, messages = pd.factorize(np.array(list(self._notes.values()), dtype=object))
+        self.label("message", list(self._notes), [sentences(each, self._remark) for each in messages], kinds)
+        columns: dict[str, Any] = self.numbers | self._derived()
         for name in {*_TEXTS, *self._codes}:
             self.label(name, slice(0), [None])
             labels, codes = pd.Series([*self._labels[name], ""]).array, self._codes[name]
@@ -104,10 +132,34 @@ class Results:
         middle = sorted(
             (name for name in columns if name not in _FIRST + _LAST), key=lambda n: n.startswith("breakdown_")
         )
-        ordered = {name: columns[name] for name in (*_FIRST, *middle, *_LAST)}
+        ordered = {name: columns[name] for name in (*_FIRST, *middle, *_LAST) if name in columns}
         renamed = {name: _spare_name(name, frame) for name in ordered if name in list(frame.columns)}
         results = pd.DataFrame(ordered, index=frame.index, copy=False)
-        return pd.concat([frame.rename(columns=renamed) if renamed else frame, results], axis=1)
+        table = pd.concat([frame.rename(columns=renamed) if renamed else frame, results], axis=1)
+        table.attrs = frame.attrs | self._attributes()
+        return table
+
+    def _derived(self) -> dict[str, np.ndarray]:
+        cycle, solved = self.numbers["cycle_time"], self.numbers["objective"]
+        derived = {"cycle_days": cycle * DAYS_PER_YEAR, "orders_per_year": 1 / cycle}
+        derived["orders_per_year"][self._catalogue.idle] = 0.0
+        if (discount := self.numbers.get("breakdown_cash_discount")) is not None:
+            derived["breakdown_cash_discount"] = np.where(np.isnan(discount), 0 * solved + 0.0, discount)
+        return derived
+
+    def _attributes(self) -> dict[str, Any]:
+        """The account for the user, and what the writers need to show the table well."""
+        catalogue, (measure, *others) = self._catalogue, self.measures or [""]
+        return {
+            "account": "\n".join(catalogue.account),
+            "read": catalogue.read,
+            "units": {name: spec.unit for name, spec in catalogue.models[0].parameters.items()},
+            "decimal": catalogue.decimal,
+            "objective": "" if others or catalogue.mixed_currencies else measure,  # empty: no total
+            "items": self._are_items,
+            "plan": None,
+            "compared": "saving" in self.numbers,  # or a column of that name is the user's own
+        }
 
 
 def _as_slice(rows: Value) -> Value:

@@ -1,42 +1,42 @@
 """Solving one item per row of a table."""
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, shown, warn
-from ..gdp.engines.choices import SolverChoices
-from ..language.evaluation import evaluate, is_convex
-from ..language.instance import (
-    Bounds,
-    Instance,
-    Offer,
-    read_cycle_limits,
-    read_decisions,
-    read_objective,
-    read_offers,
-)
+from ..language.evaluation import sign
+from ..language.instance import Offer
+from ..language.integrals import TOLERANCE
 from ..language.item import Item
+from ..language.tracing import traced
 from ..models import find_model
 from ..solving import remarks
-from ..solving.arrays import has_array_route, route_label, solve_rows
+from ..solving.arrays import route_label
 from ..solving.cross_check import disagreement, same_policy
-from ..solving.solution import Solution
 from ..theorems.common import Scope
-from .catalogue import Catalogue, Group
+from .catalogue import Catalogue
+from .groups import Group
+from .lots import ANY_CYCLE, Best, Lots, taken
 from .parallel import Runner
+from .question import Question, split_keywords
 from .results import Results
+from .rows import row_names
+from .savings import put_savings
 
 
 def solve_table(
     frame: pd.DataFrame,
-    model: str | type[Item],
+    model: str | type[Item] | None,
     *,
+    columns: Mapping[str, str] | None = None,
+    ignore: str | Iterable[str] | None = None,
     objective: str | None = None,
     decide: Mapping[str, Any] | None = None,
     offers: Iterable[Offer] | None = None,
@@ -50,134 +50,149 @@ def solve_table(
     progress: bool | None = None,
     **shared: Any,
 ) -> pd.DataFrame:
-    """The frame with each row's solution beside it. A bad row gets the status "invalid" and a message.
+    """Solve one item a row. Returns the frame with each row's solution beside it.
 
-    Further keywords are parameters that all rows share, and the solver choices of `solve`. The papers'
-    procedures solve the rows at once, and `cross_check` of them are then checked through Pyomo. With
-    `method`, `decide` or `offers`, every row goes through Pyomo.
+    A column is found by its parameter's name. `columns` maps parameters to other headers, and `ignore` lists
+    headers to leave alone. With `model=None`, the column `model` names each row's. A row may also have
+    `min_quantity`, `max_quantity` and `pack_size`, and a `current_quantity` against which its yearly `saving`
+    is reckoned. Further keywords are values that all rows share, and the solver choices of `solve`.
+
+    A bad row gets the status "invalid" and a `message`. The result's `attrs["account"]` tells how the table
+    was read. The rows are solved at once on arrays, and `cross_check` of them again through Pyomo. With
+    `method`, `decide` or `offers`, every row goes through Pyomo, on `workers` processes or an `executor`.
+
+    >>> import tcpyomo as tc
+    >>> import pandas as pd
+    >>> items = pd.DataFrame({"SKU": ["A", "B"], "Sold per month": [100, 50], "unit_cost": [10, 20],
+    ...                       "pack_size": [48, 25], "current_quantity": [480, 100]})
+    >>> plan = tc.solve_table(items, "limited_storage", columns={"demand": "Sold per month"},
+    ...                       order_cost=50, holding_rate="20%")
+    >>> plan[["SKU", "order_quantity", "cycle_days", "saving"]].round(1)
+      SKU  order_quantity  cycle_days  saving
+    0   A           240.0        73.0   115.0
+    1   B           125.0        76.0    10.0
+    >>> print(plan.attrs["account"])
+    The column 'Sold per month' is read as demand, per month (x 12 a year).
+    Not given, and so taken as 0: supplier_credit, customer_credit, interest_earned, interest_charged.
     """
-    kind = find_model(model)
-    question = Question.of(kind, objective, decide, offers, formulation, min_cycle, max_cycle, shared)
-    catalogue = Catalogue(frame, kind, question.shared, question.decide, decimal)
-    return solve_catalogue(catalogue, question, Runner(executor, workers, progress), cross_check).beside(
-        frame
-    )
-
-
-@dataclass
-class Question:
-    """What is asked of every row."""
-
-    objective: str
-    decide: Bounds
-    offers: tuple[Offer, ...]
-    formulation: str | None
-    cycles: tuple[float, float]
-    solver: dict[str, Any]
-    shared: dict[str, Any]
-    walk: bool = False
-
-    @classmethod
-    def of(
-        cls,
-        model: type[Item],
-        objective: str | None,
-        decide: Mapping[str, Any] | None,
-        offers: Iterable[Offer] | None,
-        formulation: str | None,
-        min_cycle: object,
-        max_cycle: object,
-        keywords: Mapping[str, Any],
-    ) -> "Question":
-        given = {name: value for name, value in keywords.items() if value is not None}
-        solver = {name: given.pop(name) for name in SolverChoices.__annotations__ if name in given}
-        bounds, cycles = read_decisions(model, decide or {}), read_cycle_limits(min_cycle, max_cycle)
-        return cls(
-            read_objective(model, objective),
-            bounds,
-            read_offers(model, offers),
-            formulation,
-            cycles,
-            solver,
-            given,
-        )
-
-    def about(self, item: Item) -> Instance:
-        low, high = self.cycles
-        return Instance(
-            item,
-            objective=self.objective,
-            decide=self.decide,
-            offers=self.offers,
-            min_cycle=low,
-            max_cycle=high,
-        )
+    kind, runner = None if model is None else find_model(model), Runner(executor, workers, progress)
+    offers = list(offers) if isinstance(offers, Iterable) else offers
+    aim = None if decide or offers else objective or ""
+    given = split_keywords(shared)[1]
+    catalogue = Catalogue(frame, kind, given, decide, decimal, columns=columns, ignore=ignore, objective=aim)
+    if catalogue.mixed_currencies:
+        warn(catalogue.mixed_currencies)
+    results = Results(catalogue)
+    for each in catalogue.models:
+        question = Question.of(each, objective, decide, offers, formulation, min_cycle, max_cycle, shared)
+        _solve_model(catalogue, each, question, runner, cross_check, results)
+    if len(results.measures) > 1:
+        warn("The column objective holds cost in some rows and profit in others. Give --objective profit.")
+    return results.beside(catalogue.frame)
 
 
 def solve_catalogue(catalogue: Catalogue, question: Question, runner: Runner, sample: int = 0) -> Results:
-    if not (isinstance(sample, numbers.Integral) and sample >= 0):
-        raise InputError(f"cross_check = {shown(sample)} is not a number of rows. Give 0 or more.")
-    results = Results(catalogue)
-    wants_solver = question.solver.get("method") or (not sample and (question.formulation or question.solver))
-    if wants_solver or question.decide or question.offers or not has_array_route(catalogue.model):
-        for row, solution in _through_pyomo(catalogue.items(), question, runner, results):
-            results.put_solution(row, solution)
-        return results
-    for group in catalogue.groups:
-        _by_procedure(catalogue.model, group, question, results)
-    if sample:
-        _check_sample(catalogue, question, runner, results, sample)
+    """For the points of a study of one item."""
+    results = Results(catalogue, are_items=False)
+    _solve_model(catalogue, catalogue.models[0], question, runner, sample, results)
     return results
 
 
+def _solve_model(
+    catalogue: Catalogue, model: type[Item], question: Question, runner: Runner, sample: int, results: Results
+) -> None:
+    if not (isinstance(sample, numbers.Integral) and sample >= 0):
+        raise InputError(f"cross_check = {shown(sample)} is not a number of rows. Give 0 or more.")
+    groups = [group for group in catalogue.groups if group.model is model]
+    wants_solver = question.solver.get("method") or (not sample and (question.formulation or question.solver))
+    if wants_solver or question.decide or question.offers:
+        _by_solver(groups, question, runner, results)
+        return
+    for group in groups:
+        for way, best in group.choices(Scope(question.objective, *question.cycles)):
+            _put_best(way, best, question, results)
+        put_savings(group, question.objective, results)
+    if sample and groups:
+        _check_sample(catalogue, groups, question, runner, results, sample)
+
+
 @np.errstate(all="ignore")
-def _by_procedure(model: type[Item], group: Group, question: Question, results: Results) -> None:
-    rows, p, (low, high) = group.rows, model.resolve(group.values), question.cycles
-    answer = solve_rows(model, p, Scope(question.objective, low, high))
-    found = evaluate(model, p, answer.times, question.objective)
-    results.put_policies(rows, model, p, found)
-    results.label("theorem_case", rows, answer.cases, answer.case)
+def _put_best(group: Group, best: Best, question: Question, results: Results) -> None:
+    model, rows, p, (low, high) = group.model, group.rows, group.p, question.cycles
+    found = results.put_policies(group, best, question.objective)
+    results.label("theorem_case", rows, best.cases, best.case)
     results.label("solver", rows, [route_label(model)])
-    results.label("guarantee", rows, ["global" if is_convex(model, p) else "local"])
+    results.label("guarantee", rows, ["local", "global"], np.int8(1) * group.is_proved(~np.isnan(best.lot)))
     allowed = np.broadcast_to(found.allowed, len(rows))
+    if not group.lots.are_free:
+        allowed = allowed & ~np.isnan(found.x.cycle_time)
     cycles = np.where(allowed, found.x.cycle_time, np.nan)
     results.mark_limits(rows, cycles, low, high)
-    beyond = np.broadcast_to(
-        remarks.better_beyond(model, p, found.objective, question.objective, high), len(rows)
-    )
-    for place in np.flatnonzero((beyond > 0) & (cycles < high) & (low < high)):
-        results.note(int(rows[place]), remarks.beyond_remark(beyond[place], high))
-    if not (sound := allowed & np.isfinite(found.objective)).all():
-        results.withdraw(rows[~allowed], "infeasible", remarks.no_policy(low, high))
-        results.withdraw(
-            rows[allowed & ~sound], "failed", "The formulas overflow at these values. Check their units."
-        )
-
-
-def _through_pyomo(
-    items: Iterable[tuple[int, Item]], question: Question, runner: Runner, results: Results
-) -> Iterable[tuple[int, Solution]]:
-    from .batch import Job, solve_all  # only this route pays for importing Pyomo
-
-    rows, instances = [], []
-    for row, item in items:
-        try:
-            instances.append(question.about(item))
-            rows.append(row)
-        except InputError as error:  # an offer that does not suit this row
-            results.note(row, str(error))
-    for place, solution in solve_all(
-        instances, Job(question.solver, question.formulation, question.walk), runner
+    if np.any(beyond := remarks.better_beyond(model, p, found.objective, question.objective, high)):
+        beyond = np.broadcast_to(beyond, len(rows))
+        for place in np.flatnonzero(
+            (beyond > 0) & (cycles < high) & (low < high) & np.isinf(group.lots.most)
+        ):
+            results.note(int(rows[place]), remarks.beyond_remark(beyond[place], high))
+    for place in np.flatnonzero(
+        np.broadcast_to(found.error > TOLERANCE, len(rows)) if np.any(found.error) else ()
     ):
-        yield rows[place], solution
+        results.note(
+            int(rows[place]), remarks.integral_remark(np.broadcast_to(found.error, len(rows))[place])
+        )
+    if not (sound := allowed & np.isfinite(found.objective)).all():
+        _withdraw(group, ~sound, allowed, question, results)
+
+
+def _withdraw(
+    group: Group, unsound: np.ndarray, allowed: np.ndarray, question: Question, results: Results
+) -> None:
+    reasons = np.full(len(allowed), "The formulas overflow at these values. Check their units.", object)
+    broken = unsound & allowed
+    for by_zero, message in traced(group.model, group.p).zero_divisors(group.p):
+        reasons[unsound & by_zero], broken = message, broken | (unsound & by_zero)
+    results.withdraw(group.rows[broken], "failed", reasons[broken].tolist())
+    places = np.flatnonzero(unsound & ~broken)
+    why = [taken(group.lots, place).why_no_policy(*question.cycles) for place in places]
+    results.withdraw(group.rows[places], "infeasible", why)
+
+
+def _singles(groups: Iterable[Group], only: np.ndarray | None = None) -> list[Group]:
+    return [one for group in groups for one in group.singles(only)]
+
+
+def _by_solver(groups: list[Group], question: Question, runner: Runner, results: Results) -> None:
+    from .solver_route import through_pyomo  # only this route pays for importing Pyomo
+
+    singles = _singles(groups)
+    for row, solution in (solutions := through_pyomo(singles, question, runner)).items():
+        results.put_solution(row, solution)
+    if not (question.decide or question.offers):
+        for group in groups:
+            put_savings(group, question.objective, results)
+        return
+    today = [replace(one, lots=Lots(one.current, one.current)) for one in singles if one.current > 0]
+    for row, solution in through_pyomo(today, replace(question, cycles=ANY_CYCLE), runner).items():
+        # With every offer that sets a price out of reach, the two objectives would not measure the same.
+        same = solution.objective_name == solutions[row].objective_name
+        saving = sign(question.objective) * (solution.objective - solutions[row].objective)
+        results.put("saving", row, saving if same else math.nan)
 
 
 def _check_sample(
-    catalogue: Catalogue, question: Question, runner: Runner, results: Results, count: int
+    catalogue: Catalogue,
+    groups: list[Group],
+    question: Question,
+    runner: Runner,
+    results: Results,
+    count: int,
 ) -> None:
-    solved = np.flatnonzero(~np.isnan(results.numbers["objective"]))
+    from .solver_route import through_pyomo
+
+    rows = np.sort(np.concatenate([group.rows for group in groups]))
+    solved = rows[~np.isnan(results.numbers["objective"][rows])]
     sample = np.random.default_rng(0).choice(solved, min(count, len(solved)), replace=False)
-    for row, solution in _through_pyomo(catalogue.items(sample), question, runner, results):
+    for row, solution in through_pyomo(_singles(groups, sample), question, runner).items():
         table = results.numbers["objective"][row], results.numbers["cycle_time"][row]
         policy = solution.objective, solution.cycle_time
         agrees = same_policy(*policy, *table, sum(map(abs, solution.breakdown.values())))
@@ -186,4 +201,4 @@ def _check_sample(
             results.label("guarantee", row, ["local"])
             results.note(row, disagreement(*policy, *table))
             if solution.cross_check != "disagrees":
-                warn(f"Row {row}: {disagreement(*policy, *table)}")
+                warn(f"In {row_names(catalogue.frame, [row])[0]}: {disagreement(*policy, *table)}")

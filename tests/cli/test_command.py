@@ -88,7 +88,7 @@ def test_a_table(command):
         "solve", "items.csv", "--model", "limited_storage", "-o", "out.tsv", "--cross-check", 1
     )
     assert (status, out) == (1, "")
-    assert "row 2: invalid. demand = -1" in err
+    assert "row 3 (00123): invalid. demand = -1" in err
     written = pd.read_csv("out.tsv", sep="\t", dtype=str)
     assert (written["code"][0], written["cross_check"][0]) == ("00123", "agrees")
     Path("link.csv").symlink_to("items.csv")

@@ -141,8 +141,12 @@ def test_the_least_value_that_can_be_met(question, name):
 def test_bad_input_stops_a_portfolio():
     items = tc.read_table("synthetic_catalogue")
     for frame, keywords, message in [
-        (items.assign(demand=[-1, *items["demand"][1:]]), {}, "1 of 60 rows.*\n  row 0: demand = -1"),
-        (items.assign(space=["", *items["space"][1:]]), {"max_space": 9}, "row 0: space"),
+        (
+            items.assign(demand=[-1, *items["demand"][1:]]),
+            {},
+            "1 of 60 rows.*\n  row 3 \\(00101\\): demand = -1",
+        ),
+        (items.assign(space=["", *items["space"][1:]]), {"max_space": 9}, r"row 3 \(00101\): space"),
         (items.drop(columns="space"), {"max_space": 9}, "column named space"),
         (items, {"max_orders": -1}, "max_orders = -1"),
         (items, {"cycles": [0]}, "cycles"),

@@ -86,8 +86,8 @@ def test_faults_of_the_whole_table():
         solved(FRAME, price=5)
     with pytest.raises(tc.InputError, match="both give demand"):
         solved(FRAME.assign(Demand=1))
-    with pytest.raises(tc.InputError, match="per month"):
-        solved(FRAME.rename(columns={"demand": "Demand (per month)"}))
+    with pytest.raises(tc.InputError, match="'tonnes', which cannot be converted"):
+        solved(FRAME.rename(columns={"demand": "Demand (tonnes)"}))
     with pytest.warns(tc.TcpyomoWarning, match="'custmer credit' is not used. If it means customer_credit"):
         solved(FRAME.rename(columns={"customer_credit": "custmer credit"}))
     with pytest.warns(tc.TcpyomoWarning, match="6 of 6 rows.*12%"):
@@ -103,7 +103,7 @@ def test_an_id_column_is_no_interest_rate():
 def test_a_sample_is_cross_checked(monkeypatch):
     assert sorted(solved(FRAME, cross_check=2)["cross_check"]) == ["agrees"] * 2 + ["not_applicable"] * 4
     real = solve_rows
-    monkeypatch.setattr("tcpyomo.tables.table.solve_rows", lambda m, p, s: real(m, p, type(s)("cost", 1, 2)))
+    monkeypatch.setattr("tcpyomo.tables.lots.solve_rows", lambda m, p, s: real(m, p, type(s)("cost", 1, 2)))
     with pytest.warns(tc.TcpyomoWarning, match="DISAGREES"):
         assert set(solved(FRAME, cross_check=99)["cross_check"]) == {"disagrees"}
 

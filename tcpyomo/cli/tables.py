@@ -1,0 +1,100 @@
+"""Tables on their way into the command, and out of it."""
+
+import math
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, require_known
+from ..files import tables
+from ..files.csv_writer import csv_chunks
+from ..files.instances import warn_of_cycle_limits
+from ..models import MODELS, find_model
+from ..solving.report import amount
+from ..solving.solution import SOLVED
+from ..tables.layout import QUANTITIES
+from ..tables.rows import row_names
+from ..tables.summary import describe_table, total_saving
+from . import common
+
+_NAMED = 5  # unsolved rows that are named
+
+
+def read(arguments: Namespace, *further: str) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, and the keywords that `solve` and `portfolio` have in common."""
+    models, shared = (
+        [find_model(arguments.model)] if arguments.model else MODELS.values(),
+        common.changes(arguments),
+    )
+    known = dict.fromkeys([*(name for model in models for name in model.parameters), *QUANTITIES, *further])
+    for name in shared:
+        require_known(f"{arguments.model or 'model'} parameter", name, known)
+    columns = common.pairs("--column", arguments.column, 'demand="Annual usage"')
+    if len(columns) < len(set(arguments.column)):
+        raise InputError("--column names two columns for one parameter. Keep one.")
+    check_output(arguments)
+    warn_of_cycle_limits(arguments.min_cycle, arguments.max_cycle)
+    frame = tables.read_compact(arguments.file, arguments.sheet, arguments.encoding, list(columns.values()))
+    if frame.empty:
+        raise InputError(f"{arguments.file} has a header and no rows. Add a row for each item.")
+    settings = {"model": arguments.model, "columns": columns, "ignore": arguments.ignore}
+    settings |= common.given(arguments, "objective", "min_cycle", "max_cycle", "decimal")
+    return frame, settings | common.solver_choices(arguments) | shared
+
+
+def give_account(table: pd.DataFrame, arguments: Namespace) -> None:
+    for line in table.attrs["account"].splitlines():
+        if line not in arguments.warned:
+            print(f"note: {line}", file=sys.stderr)
+
+
+def check_output(arguments: Namespace) -> None:
+    if arguments.output:
+        tables.check_table_output(arguments.output, *common.inputs(arguments))
+
+
+def deliver(table: pd.DataFrame, arguments: Namespace, text: str) -> None:
+    """Write a study's table to the output. With none named, print the text."""
+    _write(table, arguments)
+    if arguments.json:
+        print(common.as_json({"rows": table.to_dict("records")}))
+    elif not arguments.output:
+        print(text)
+
+
+def deliver_plan(table: pd.DataFrame, arguments: Namespace) -> None:
+    """Write a table of items to the output. A person gets a summary, and a program CSV or JSON."""
+    _write(table, arguments)
+    saving = total_saving(table)
+    if sys.stdout.isatty() and not arguments.json:
+        print(describe_table(table))
+        if not arguments.output:
+            print("\nFor every row and column, add -o plan.xlsx or -o plan.csv.")
+        return
+    if arguments.json:
+        total = {} if math.isnan(saving) else {"saving": saving}
+        print(common.as_json({"rows": table.to_dict("records"), **total, "account": table.attrs["account"]}))
+    elif not arguments.output:
+        for chunk in csv_chunks(table):
+            sys.stdout.write(str(chunk, "utf-8"))
+    if not math.isnan(saving):
+        print(f"Total yearly saving against the current quantities: {amount(saving)}", file=sys.stderr)
+
+
+def _write(table: pd.DataFrame, arguments: Namespace) -> None:
+    if arguments.output:
+        tables.write_table(table, arguments.output)
+        print(f"Wrote {len(table):,} rows to {arguments.output}.", file=sys.stderr)
+
+
+def exit_status(table: pd.DataFrame) -> int:
+    """The exit status, with the rows that spoil it on standard error."""
+    bad = np.flatnonzero(~table["status"].isin(SOLVED) | (table["cross_check"] == "disagrees"))
+    if len(bad):
+        print(f"{len(bad):,} of {len(table):,} rows are not solved or not confirmed:", file=sys.stderr)
+        for row, name in zip(bad[:_NAMED], row_names(table, bad[:_NAMED]), strict=True):
+            print(f"  {name}: {table['status'].iat[row]}. {table['message'].iat[row]}", file=sys.stderr)
+    return int(len(bad) > 0)

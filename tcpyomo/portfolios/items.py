@@ -1,0 +1,144 @@
+"""A portfolio's items, and how each responds to prices on what it uses.
+
+An order's price is a charge on the orders a year, and the prices of value and space one on peak stock.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..language.evaluation import loss
+from ..language.maths import Value
+from ..tables.catalogue import Catalogue
+from ..tables.groups import Group
+from ..tables.lots import Best, Lots
+from ..theorems import has_procedure
+from ..theorems.common import Scope
+
+
+@dataclass
+class Policies:
+    """One entry for each item. `loss` is the objective with the sign that makes it a cost."""
+
+    times: dict[str, np.ndarray]
+    loss: np.ndarray
+    peak: np.ndarray
+    lot: np.ndarray  # the quantity, where a limit or a pack set it
+    early: np.ndarray  # whether a cash discount is taken
+
+    def take(self, places: np.ndarray) -> "Policies":
+        times = {name: each[places] for name, each in self.times.items()}
+        return Policies(times, self.loss[places], self.peak[places], self.lot[places], self.early[places])
+
+
+class Items:
+    """The rows that order something. A group's `rows` count items, and `positions` gives each item's row."""
+
+    def __init__(self, catalogue: Catalogue, objective: str, space: np.ndarray) -> None:
+        self.positions = np.sort(np.concatenate([np.arange(0), *(group.rows for group in catalogue.groups)]))
+        self.groups = [replace(g, rows=np.searchsorted(self.positions, g.rows)) for g in catalogue.groups]
+        self.objective = objective
+        # Stock is valued at the full price, so that the way to pay does not change what an item uses.
+        value = self.gather(lambda group: group.values["unit_cost"])
+        self.weights = {"max_stock_value": value, "max_space": space[self.positions]}
+
+    @property
+    def size(self) -> int:
+        return len(self.positions)
+
+    def are_proved(self, prices: Mapping[str, float]) -> bool:
+        """Whether each response is known to be the item's best, which makes the priced total a bound.
+
+        A price on stock is not convex together with a free time, so there only a paper's theorem is a proof.
+        """
+        on_stock = any(prices.get(name) for name in self.weights)
+        return all(
+            np.all(group.is_proved(np.bool_(not group.lots.are_free)))
+            and not (on_stock and group.model.free_times_for(group.p) and not has_procedure(group.model))
+            for group in self.groups
+        )
+
+    @property
+    def come_in_steps(self) -> bool:
+        return any(np.any(group.lots.pack) or group.discounts for group in self.groups)
+
+    def gather(self, read: Callable[[Group], Value]) -> np.ndarray:
+        values = np.empty(self.size)
+        for group in self.groups:
+            values[group.rows] = read(group)
+        return values
+
+    def lots(self) -> Lots:
+        return Lots(*map(self.gather, (lambda g: g.lots.least, lambda g: g.lots.most, lambda g: g.lots.pack)))
+
+    def money(self, policies: Policies) -> float:
+        """What the ordering itself costs a year: the scale for prices."""
+        return float(np.sum(self.gather(lambda g: g.p.order_cost) / policies.times["cycle_time"])) or 1.0
+
+    def use(self, name: str, policies: Policies) -> np.ndarray:
+        return (
+            1 / policies.times["cycle_time"] if name == "max_orders" else self.weights[name] * policies.peak
+        )
+
+    @np.errstate(all="ignore")
+    def respond(self, prices: Mapping[str, float], low: Value, high: Value) -> Policies:
+        """Each item's best policy at these prices, with its cycle between low and high."""
+        charge = sum((prices[n] * w for n, w in self.weights.items() if prices.get(n)), np.zeros(self.size))
+        names = {"cycle_time", *(name for group in self.groups for name in group.model.free_times)}
+        times = {name: np.empty(self.size) for name in names}
+        losses, peaks, lots = np.empty((3, self.size))
+        found = Policies(times, losses, peaks, lots, np.zeros(self.size, bool))
+        for group in self.groups:
+            shortest, longest = (end[group.rows] if np.ndim(end) else end for end in (low, high))
+            scope = Scope(
+                self.objective,
+                shortest,
+                longest,
+                charge[group.rows],
+                order_price=prices.get("max_orders", 0.0),
+            )
+            for way, best in group.choices(scope):
+                rows, at = way.rows, way.evaluate(best.times, self.objective)
+                found.loss[rows], found.peak[rows] = (
+                    loss(at, self.objective),
+                    way.model.peak_stock(way.p, at.x),
+                )
+                found.lot[rows], found.early[rows] = best.lot, bool(way.pays_early)
+                for name, each in best.times.items():
+                    times[name][rows] = each
+        return found
+
+    def ways(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each item and each of its ways to pay: the item, and whether that way is the early one."""
+        item = np.repeat(np.arange(self.size), self.gather(lambda group: len(group.ways())).astype(int))
+        return item, np.diff(item, prepend=-1) == 0
+
+    def take(self, places: np.ndarray, early: Value = None, lot: Value = None) -> "Items":
+        """These items, repeats allowed. `early` settles the way to pay, and `lot` the quantity unless NaN."""
+        taken, number, place = copy.copy(self), np.empty(self.size, int), np.empty(self.size, int)
+        for count, group in enumerate(self.groups):
+            number[group.rows], place[group.rows] = count, np.arange(len(group.rows))
+        taken.positions, taken.groups = self.positions[places], []
+        taken.weights = {name: each[places] for name, each in self.weights.items()}
+        kinds = 4 * number[places] + (0 if early is None else 2 * early) + (0 if lot is None else lot > 0)
+        for kind in np.unique(kinds).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            group = replace(self.groups[kind // 4].take(place[places[rows]]), rows=rows)
+            group = group if early is None else replace(group, pays_early=bool(kind & 2))
+            taken.groups.append(replace(group, lots=Lots(lot[rows], lot[rows])) if kind & 1 else group)
+        return taken
+
+    def relaxed(self) -> "Items":
+        """The same items with packs that can be split, paid for in full."""
+        relaxed = copy.copy(self)
+        relaxed.groups = [replace(g, lots=replace(g.lots, pack=0.0), pays_early=False) for g in self.groups]
+        return relaxed
+
+    def in_table(self, policies: Policies) -> Iterator[tuple[Group, Best]]:
+        """The policies by group, with each group's rows as the table counts them."""
+        for group in self.take(np.arange(self.size), policies.early).groups:
+            names = ("cycle_time", *group.model.free_times)
+            best = Best({name: policies.times[name] for name in names}, policies.lot).take(group.rows)
+            yield replace(group, rows=self.positions[group.rows]), best

@@ -1,0 +1,26 @@
+"""What a plan saves in a year against the quantities that are ordered today."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..language.evaluation import loss, sign
+from ..theorems.common import Scope
+from .groups import Group
+from .lots import ANY_CYCLE, Lots
+from .results import Results
+
+
+@np.errstate(all="ignore")
+def put_savings(group: Group, objective: str, results: Results) -> None:
+    """Today's order is given its best stock time and way to pay, so the saving is that of the quantity."""
+    if not np.any(group.current > 0):
+        return
+    known = group.take(np.flatnonzero(np.broadcast_to(group.current > 0, len(group.rows))))
+    today = replace(known, lots=Lots(known.current, known.current))
+    for way, best in today.choices(Scope(objective, *ANY_CYCLE)):
+        losses = np.broadcast_to(loss(way.evaluate(best.times, objective), objective), len(way.rows))
+        planned = sign(objective) * results.numbers["objective"][way.rows]
+        results.put("saving", way.rows, np.where(np.isinf(losses), np.nan, losses - planned))
+        for row in way.rows[np.isinf(losses)].tolist():
+            results.note(row, "The model allows no policy that orders current_quantity, so saving is blank.")
