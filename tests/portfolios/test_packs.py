@@ -127,7 +127,7 @@ def test_ways_to_pay_match_enumeration(cycles):
     percent, early, net = np.transpose(terms)
     full, demand, totals = frame["unit_cost"].astype(float), frame["demand"].astype(float), {}
     for taken in itertools.product([0, 1], repeat=3):
-        off = full * percent / 100 * taken
+        off = full * percent / 100 * np.array(taken)
         fixed = frame.assign(unit_cost=full - off, supplier_credit=np.where(taken, early, net) / 365)
         totals[taken] = tc.solve_portfolio(fixed, "limited_storage", **limit).objective - (off * demand).sum()
     assert plan.objective == pytest.approx(min(totals.values()), rel=1e-6)
