@@ -35,6 +35,7 @@ _CURRENCIES = {
     "nt$": "twd", "r$": "brl", "€": "eur", "£": "gbp", "¥": "jpy cny", "₹": "inr", "rs": "inr",
     "kr": "sek nok dkk", "zł": "pln", "kč": "czk",
 }  # fmt: skip
+ONE_CURRENCY = "Convert them to one currency."
 _CODES = sorted({"chf", *" ".join(_CURRENCIES.values()).split()})
 _CURRENCY = re.compile(
     rf"((?:us|[acr]|hk|nz|nt)?[$¢£¤¥\u20a0-\u20c0])|(?<![a-z])({'|'.join(_CODES)}|rs|kr|zł|kč)(?![a-z])\.?"
@@ -166,6 +167,11 @@ def clashing(currencies: Iterable[str]) -> str:
     named = [each for each in dict.fromkeys(currencies) if each]
     meanings = [set(_CURRENCIES.get(each, each).split()) for each in named]
     return " and ".join(each.upper() for each in named) if named and not set.intersection(*meanings) else ""
+
+
+def refuse_two_currencies(values: Iterable[object], where: str) -> None:
+    if clash := clashing(map(currency_of, values)):
+        raise InputError(f"{where} has amounts in different currencies, {clash}. {ONE_CURRENCY}")
 
 
 def percentage_advice(name: str) -> str:

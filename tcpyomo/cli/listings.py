@@ -6,7 +6,7 @@ from ..files.instances import bundled, read_document
 from ..language.parameters import ALTERNATIVES, Parameter
 from ..models import MODELS, SPECIAL_CASES, find_model
 from ..solving.report import aligned
-from ..tables.layout import QUANTITIES
+from ..tables.headers import QUANTITIES
 
 _GENERAL = [model for model in MODELS.values() if model not in SPECIAL_CASES]
 

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..files.disk import check_output, replacing
 from ..files.instances import locate
 from ..solving.solution import SOLVED
-from . import common, tables
+from . import common
 
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -36,6 +36,8 @@ def solve(arguments: Namespace) -> int:
 
 
 def _solve_table(arguments: Namespace) -> int:
+    from . import tables  # one instance is solved without pandas
+
     frame, settings = tables.read(arguments)
     settings |= common.given(arguments, "cross_check", "workers")
     decide = common.decisions(arguments)
@@ -47,6 +49,8 @@ def _solve_table(arguments: Namespace) -> int:
 
 
 def portfolio(arguments: Namespace) -> int:
+    from . import tables
+
     frame, settings = tables.read(arguments, "space")
     settings |= common.given(arguments, "max_stock_value", "max_space", "max_orders")
     found = tc.solve_portfolio(

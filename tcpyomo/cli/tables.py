@@ -15,7 +15,7 @@ from ..files.instances import warn_of_cycle_limits
 from ..models import MODELS, find_model
 from ..solving.report import amount
 from ..solving.solution import SOLVED
-from ..tables.layout import QUANTITIES
+from ..tables.headers import QUANTITIES
 from ..tables.rows import row_names
 from ..tables.summary import describe_table, total_saving
 from . import common

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..models import MODELS
-from ..tables.headers import stem_of, without_period, words
-from ..tables.layout import QUANTITIES, SPACE
+from ..tables.headers import QUANTITIES, SPACE, stem_of, without_period, words
 from ..tables.rows import record_numbers
 
 TOP = 50  # rows among which the header is sought

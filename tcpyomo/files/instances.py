@@ -17,10 +17,9 @@ from ..language.item import Item
 from ..language.parameters import NEVER_BLANK, merged, missing, rivals
 from ..models import find_model
 from ..tables import needs
-from ..tables.currencies import refuse_two_currencies
 from ..tables.headers import Column, match_headers, words
 from ..terms import cash_discount
-from ..units import YEARS, decimal_marks, lone_number
+from ..units import YEARS, decimal_marks, lone_number, refuse_two_currencies
 from .disk import PathLike, as_path, decode, read_bytes
 
 _MEGABYTES = 1

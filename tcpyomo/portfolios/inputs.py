@@ -14,7 +14,7 @@ from ..language.instance import read_objective
 from ..language.item import Item
 from ..models import find_model
 from ..tables.catalogue import Catalogue
-from ..tables.layout import QUANTITIES, SPACE
+from ..tables.headers import QUANTITIES, SPACE
 from ..tables.rows import row_names
 from ..units import YEARS, listed, lone_number
 

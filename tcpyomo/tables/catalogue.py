@@ -19,7 +19,8 @@ from .cells import Cells, read_cells
 from .currencies import Currencies
 from .doubts import Doubts
 from .groups import Group
-from .layout import QUANTITIES, Layout, Naming, unused_account, unused_headers, warn_of_lookalikes
+from .headers import QUANTITIES
+from .layout import Layout, Naming, unused_account, unused_headers, warn_of_lookalikes
 from .rows import find_totals, row_names
 from .screening import DISCOUNT, Screening
 

@@ -5,18 +5,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..units import clashing, currency_of
+from ..units import ONE_CURRENCY, clashing, currency_of, refuse_two_currencies
 from .cells import Cells
 from .headers import words
 from .layout import Layout, Naming
-
-_FIX = "Convert them to one currency."
-
-
-def refuse_two_currencies(values: Collection[object], where: str) -> None:
-    if clash := clashing(map(currency_of, values)):
-        raise InputError(f"{where} has amounts in different currencies, {clash}. {_FIX}")
 
 
 class Currencies:
@@ -48,7 +40,7 @@ class Currencies:
         for kind, first in zip(*np.unique(kinds, return_index=True), strict=True):
             named = [*map(currency_of, common), *(names[codes[first]] for codes, names in columns)]
             if clash := clashing(named):
-                fault = f"The row has amounts in different currencies, {clash}. {_FIX}"
+                fault = f"The row has amounts in different currencies, {clash}. {ONE_CURRENCY}"
                 faults |= dict.fromkeys(rows[kinds == kind].tolist(), fault)
             else:
                 self._seen.append((rows[kinds == kind], named))
@@ -58,4 +50,6 @@ class Currencies:
         """A message if the valid rows, each sound in itself, differ in currency."""
         valid = [named for rows, named in self._seen if not np.isin(rows, list(invalid)).all()]
         clash = clashing(each for named in valid for each in named)
-        return clash and f"The rows are in different currencies, {clash}, and cannot be added up. {_FIX}"
+        return (
+            clash and f"The rows are in different currencies, {clash}, and cannot be added up. {ONE_CURRENCY}"
+        )

@@ -25,6 +25,17 @@ from ..units import (
 )
 from .hints import column_flag
 
+# Columns that any model's table may have, besides the model's parameters.
+QUANTITIES = {
+    "min_quantity": Parameter("the least that can be ordered", "units", required=False),
+    "max_quantity": Parameter(
+        "the most that can be ordered", "units", default=float("inf"), required=False, positive=True
+    ),
+    "pack_size": Parameter("an order is a whole number of these", "units", required=False, positive=True),
+    "current_quantity": Parameter("what is ordered today, to compare with", "units", required=False),
+}
+SPACE = {"space": Parameter("one unit's space, which max_space needs: a column named space")}
+
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _TRAILING_UNIT = re.compile(
     r"(.*?)[\s_,]*(?:(?<=[\s_])in[\s_])?(%|(?<=[\s_])(?:days|weeks|months|years|pct|percent))"

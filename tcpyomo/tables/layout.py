@@ -12,16 +12,6 @@ from .headers import Column, match_headers, stem_of, words
 from .hints import absent_parameters, column_flag, guesses, quoted
 from .rows import code_place
 
-# Columns that any model's table may have, besides the model's parameters.
-QUANTITIES = {
-    "min_quantity": Parameter("the least that can be ordered", "units", required=False),
-    "max_quantity": Parameter(
-        "the most that can be ordered", "units", default=float("inf"), required=False, positive=True
-    ),
-    "pack_size": Parameter("an order is a whole number of these", "units", required=False, positive=True),
-    "current_quantity": Parameter("what is ordered today, to compare with", "units", required=False),
-}
-SPACE = {"space": Parameter("one unit's space, which max_space needs: a column named space")}
 _CREDIT = ("supplier_credit", "customer_credit", "interest_earned", "interest_charged")
 _LISTED = 30  # unused columns that an account names
 
