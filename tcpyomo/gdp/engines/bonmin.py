@@ -6,11 +6,12 @@ import threading
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..program.program import Program, Run
 from . import embedded
-from .calling import Answer, Compiled
+from .calling import Answer, Recipe, call_apart
 
 # With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
 _STEADY = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
@@ -67,7 +68,7 @@ def _attempt(program: Program, options: dict[str, Any], deadline: float, tee: bo
         return _run(program, options, seconds, True, tee)
     if math.isinf(seconds) or len(program.start) > _MANY_VARIABLES:
         return _run(program, options, seconds, math.isfinite(seconds), tee)
-    brief = seconds if seconds < 1 else min(seconds / 3, _BRIEF)
+    brief = seconds if seconds < 1 else min(0.6 * seconds, _BRIEF)
     first = _run(program, options, brief, False, tee)
     if first.status != "time_limit" or brief == seconds:
         return first
@@ -78,9 +79,7 @@ def _attempt(program: Program, options: dict[str, Any], deadline: float, tee: bo
 def _run(program: Program, options: dict[str, Any], seconds: float, apart: bool, tee: bool) -> Run:
     deadline = time.monotonic() + seconds
 
-    def call(solver: Compiled, inputs: Mapping[str, Any]) -> Answer | None:
-        return _call(solver, inputs, deadline - time.monotonic(), apart, tee)
-
+    call = partial(_call, deadline=deadline, apart=apart, tee=tee)
     limit = {"time_limit": seconds} if math.isfinite(seconds) else {}
     found = embedded.run("bonmin", program, options | limit, seconds, tee, call=call)
     status = _ENDINGS.get(found.message, found.status)
@@ -96,15 +95,15 @@ def _run(program: Program, options: dict[str, Any], seconds: float, apart: bool,
 
 
 def _call(
-    solver: Compiled, inputs: Mapping[str, Any], seconds: float, apart: bool, tee: bool
+    recipe: Recipe, inputs: Mapping[str, Any], deadline: float, apart: bool, tee: bool
 ) -> Answer | None:
     """Bonmin takes over Ctrl-C and keeps it, and once interrupted it never works again in that process."""
     handler = signal.getsignal(signal.SIGINT)
     can_restore = handler is not None and threading.current_thread() is threading.main_thread()
     if apart or _interrupted.is_set() or not can_restore:
-        return solver.call_apart(inputs, seconds, tee)
+        return call_apart(recipe, inputs, deadline, tee)
     try:
-        answer = solver.call(inputs)
+        answer = recipe.compile().call(inputs)
     finally:
         signal.signal(signal.SIGINT, handler)
     if answer[1]["return_status"] == "USER_INTERRUPT":

@@ -7,7 +7,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..program.graph import FUNCTIONS, Node, Term, reachable, replay
 from ..program.program import Program, Run
-from .calling import Answer, Compiled
+from .calling import Answer, Compiled, Recipe, call_apart
 from .interrupting import in_time
 from .options import file_text, in_file, plain, refusal
 
@@ -32,8 +32,9 @@ _STATUS = {
     "Maximum_CpuTime_Exceeded": "time_limit",
     "Maximum_WallTime_Exceeded": "time_limit",
 }
-_LARGE = 5000  # nodes, from which set-up takes long enough to count against the time limit
-Caller = Callable[[Compiled, Mapping[str, Any]], Answer | None]
+_SET_UP = 1e-4  # a generous guess at the seconds that set-up takes for each node
+_NEGLIGIBLE = 0.2  # seconds
+Caller = Callable[[Recipe, Mapping[str, Any]], Answer | None]
 _KEPT = 128
 _compiled: dict[Any, Any] = {}  # set-up costs more than a solve, and does not depend on the coefficients
 
@@ -55,54 +56,50 @@ def run(
     seconds: float,
     tee: bool = False,
     multipliers: tuple[Any, Any] = (0.0, 0.0),
-    call: Caller = Compiled.call,
+    call: Caller | None = None,
 ) -> Run:
-    """Solve with "ipopt" or "bonmin". `multipliers` start those of the rows and the bounds."""
+    """Solve with "ipopt" or "bonmin". `multipliers` start those of the rows and the bounds.
+
+    `call` sets the solver up and runs it, in place of one that is kept for problems of the same shape.
+    """
     if seconds <= 0:
         return Run("time_limit", message="Maximum_WallTime_Exceeded")
     deadline, terms = time.monotonic() + seconds, program.terms()
     nodes = reachable(terms)
-    sums = [node for node in nodes if node.kind == "sum"]
+    inputs = _inputs(program, [node for node in nodes if node.kind == "sum"], multipliers)
+    set_up = _SET_UP * len(nodes)
+    slow = set_up > _NEGLIGIBLE
+    if call is None and slow and set_up > 0.05 * seconds + 0.5:  # it could overrun the time limit
+        call = partial(call_apart, deadline=deadline, tee=tee)
+    chosen = {**_own_options(name, seconds, tee), **options}
+
+    def recipe() -> Recipe:
+        discrete = {"discrete": program.integer.tolist()} if name == "bonmin" else {}
+        return _recipe(name, _problem(program, terms, nodes), chosen, discrete)
+
     # Bonmin prints whatever its log levels say, and CasADi sends that to Python's own streams.
     with LOCK, contextlib.ExitStack() as quiet:
         if not tee:
             quiet.enter_context(contextlib.redirect_stdout(io.StringIO()))
             quiet.enter_context(contextlib.redirect_stderr(io.StringIO()))
         try:
-            solver = _solver_for(name, program, terms, nodes, options, deadline, tee)
-            answer = solver and call(solver, _inputs(program, sums, multipliers))
+            if call is None:
+                answer: Answer | None = _kept(
+                    (_structure(terms, nodes), len(program.start)), chosen, recipe
+                ).call(inputs)
+            else:
+                ready = in_time(seconds if slow else math.inf, recipe)
+                answer = call(ready, inputs) if ready else None
         except RuntimeError as error:
             return _crash(name, error, options, call)
     return _as_run(*answer) if answer else Run("time_limit", message="Maximum_WallTime_Exceeded")
 
 
-def _solver_for(
-    name: str,
-    program: Program,
-    terms: list[Term],
-    nodes: list[Node],
-    options: Mapping[str, Any],
-    deadline: float,
-    tee: bool,
-) -> Compiled | None:
-    """A solver for problems of this shape, kept for the next one. None if the time runs out first."""
-    seconds = deadline - time.monotonic()
-    own = _own_options(name, seconds, tee)
+def _kept(shape: Any, options: Mapping[str, Any], recipe: Callable[[], Recipe]) -> Compiled:
     # Ipopt reads its options file, and opens its output file, only as it is set up.
-    in_folder = file_text(options)
-    keep = name == "ipopt" and "output_file" not in options and "output_file" not in in_folder
-    key = keep and (_structure(terms, nodes), len(program.start), repr((own, options)), in_folder)
-    solver = _compiled.pop(key, None)
-    if solver is None:
-        problem = in_time(
-            seconds if len(nodes) > _LARGE else math.inf, lambda: _problem(program, terms, nodes)
-        )
-        if problem is None:
-            return None
-        settings = {"discrete": program.integer.tolist()} if name == "bonmin" else {}
-        chosen = {**_own_options(name, deadline - time.monotonic(), tee), **options}
-        solver = Compiled(_set_up(name, problem, chosen, settings))
-    if keep:
+    key = shape, settings = shape, repr(options) + file_text(options)
+    solver = _compiled.pop(key, None) or recipe().compile()
+    if "output_file" not in settings:
         _compiled[key] = solver
         if len(_compiled) > _KEPT:
             del _compiled[next(iter(_compiled))]
@@ -139,8 +136,8 @@ def _as_run(found: Mapping[str, np.ndarray], stats: Mapping[str, Any]) -> Run:
 def _own_options(name: str, seconds: float, tee: bool) -> dict[str, Any]:
     options: dict[str, Any] = {} if tee and name == "ipopt" else {"print_level": 0, "sb": "yes"}
     if math.isfinite(seconds):
-        # In steps of 5%, so that a running clock does not make every set-up a new one.
-        options["max_wall_time"] = 1.05 ** math.ceil(math.log(max(seconds, 1e-12), 1.05))
+        # In steps of 3%, so that a running clock does not make every set-up a new one.
+        options["max_wall_time"] = 1.03 ** math.ceil(math.log(max(seconds, 1e-12), 1.03))
     return options
 
 
@@ -150,36 +147,33 @@ def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
     return *shape, *[place[term] if isinstance(term, Node) else repr(term) for term in terms]
 
 
-def _problem(program: Program, terms: list[Term], nodes: list[Node]) -> dict[str, Any]:
+def _problem(program: Program, terms: list[Term], nodes: list[Node]) -> list[Any]:
     sums = [node for node in nodes if node.kind == "sum"]
     variables = casadi.SX.sym("x", len(program.start))
     numbers = casadi.SX.sym("p", sum(len(node.numbers) for node in sums))
     supply = iter(casadi.vertsplit(numbers))
     symbols = {node: [next(supply) for _ in node.numbers] for node in sums}
     objective, *bodies = replay(terms, casadi.vertsplit(variables), _FUNCTIONS, symbols.__getitem__)
-    return {
-        "x": variables,
-        "p": numbers,
-        "f": casadi.SX(objective),
-        "g": casadi.SX(casadi.vertcat(*bodies)),
-    }
+    return [variables, numbers, casadi.SX(objective), casadi.SX(casadi.vertcat(*bodies))]
 
 
-def _set_up(name: str, problem: dict[str, Any], options: dict[str, Any], settings: dict[str, Any]) -> Any:
+def _recipe(name: str, symbols: list[Any], options: dict[str, Any], settings: dict[str, Any]) -> Recipe:
+    problem = casadi.Function("problem", symbols[:2], symbols[2:], ["x", "p"], ["f", "g"])
     silent = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    return casadi.nlpsol(name, name, problem, {name: options, **silent, **settings})
+    return Recipe(name, problem, {name: options, **silent, **settings})
 
 
-def _crash(name: str, error: RuntimeError, options: Mapping[str, Any], call: Caller) -> Run:
+def _crash(name: str, error: RuntimeError, options: Mapping[str, Any], call: Caller | None) -> Run:
     """CasADi seldom says which option is at fault, so each is tried alone on a problem that cannot fail."""
     x = casadi.SX.sym("x")
     suspects = {**options, **plain(in_file(file_text(options)))}
     for option in suspects if re.search("option|type|cast|convert|is_", str(error), re.IGNORECASE) else ():
         alone = {"print_level": 0, "sb": "yes", option: suspects[option], "option_file_name": ""}
         try:
-            solver = Compiled(_set_up(name, {"x": x, "f": x * x}, alone, {}))
-            if name == "bonmin":  # it reads its options only as it solves
-                call(solver, {"lbx": -1.0, "ubx": 1.0})
+            recipe = _recipe(name, [x, casadi.SX(0, 1), x * x, casadi.SX(0, 1)], alone, {})
+            recipe.compile()
+            if name == "bonmin" and call:  # it reads its options only as it solves
+                call(recipe, {"lbx": -1.0, "ubx": 1.0})
         except RuntimeError:
             raise refusal(name.title(), option, suspects[option]) from None
     lines = str(error).strip().splitlines() or [""]

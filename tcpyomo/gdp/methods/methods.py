@@ -11,12 +11,12 @@ from .enumeration import enumerate_all
 from .loa import solve_loa
 from .proof import search_globally, search_whole
 from .transformations import solve_transformed
-from .verification import differs, verified
+from .verification import GRACE, differs, verified
 from .walking import nearest_assignment, walk, walkable, without
 
 STARTS = 4  # sampled starts in each regime of a problem that may not be convex
 _LOCAL_SHARE = 0.5  # of the time, for the local search that starts a proof
-_RELAXED_SHARE = 0.9  # of the time, for a relaxation that branches, which leaves some to walk from it
+_RELAXED_SHARE = 0.85  # of the time, for a relaxation, which leaves some to walk from it
 
 
 def search(program: Program, settings: Settings, convex: bool = False) -> Search:
@@ -27,7 +27,11 @@ def search(program: Program, settings: Settings, convex: bool = False) -> Search
         return local if local.proved else search_globally(program, local, settings)
     if settings.method == "enumerate":
         found = search_locally(program, settings, 1 if convex else STARTS)
-        found.proved |= convex and found.best.status == "infeasible" and combinations(program) is not None
+        if found.best.point is None and found.best.status != "time_limit":
+            few = combinations(program) is not None
+            found.proved |= few and convex and found.best.status == "infeasible"
+            if not few and found.best.status == "failed" and settings.minlp_solver is None:
+                return _settle_globally(program, settings)  # Bonmin broke down
     elif settings.method == "loa" and program.disjunctions:
         label = f"loa: GDPopt with {settings.engine('mip_solver').label}"
         found = verified(program, solve_loa(program, settings, convex), label, settings)
@@ -77,11 +81,14 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
         return _search_minlp(program, "bigm", settings)
     relaxation = without(program, pieces)
     branched = combinations(relaxation) is None
-    with settings.sooner(_RELAXED_SHARE, unless=not branched):
+    with settings.sooner(_RELAXED_SHARE):
         relaxed = search_locally(relaxation, settings, starts)
     if relaxed.proved and relaxed.best.status == "infeasible":
         return relaxed
     found = _walk_from(program, relaxed, settings)
+    if found.best.point is None and settings.seconds_left <= 0:
+        found.best.status = "time_limit"
+        return found
     if relaxed.best.status == "time_limit" or (
         relaxed.best.status == "infeasible" and found.best.point is None
     ):
@@ -98,12 +105,17 @@ def _walk_from(program: Program, relaxed: Search, settings: Settings) -> Search:
     """Walk from each point of the relaxation that could still win, and then from the model's own start."""
     found = Search(Outcome("failed"), "")
     for _, outcome in sorted(relaxed.tried, key=lambda pair: pair[1].objective):
-        if outcome.point is not None and outcome.objective < found.best.objective:
+        if (
+            outcome.point is not None
+            and outcome.objective < found.best.objective
+            and settings.seconds_left > -GRACE
+        ):
             found = _better(
-                found, walk(program, nearest_assignment(program, outcome.point), outcome.point, settings)
+                found,
+                walk(program, nearest_assignment(program, outcome.point), outcome.point, settings, GRACE),
             )
-    own = nearest_assignment(program, program.start)
-    if differs(found.best.objective, relaxed.best.objective) and program.is_a_choice(own):
+    astray = differs(found.best.objective, relaxed.best.objective) and settings.seconds_left > 0
+    if astray and program.is_a_choice(own := nearest_assignment(program, program.start)):
         found = _better(found, walk(program, own, program.start, settings))
     solver = f"relax and walk: {relaxed.solver.partition(': ')[2]}"
     return replace(
