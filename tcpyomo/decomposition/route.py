@@ -26,7 +26,7 @@ from .structure import Structure
 _SPREAD = (1.0, 0.9, 1.1, 0.7, 1.4)  # multiples of the relaxation's prices, around which the optimum's lie
 _ATTEMPTS = 8  # choices that are tried after the MILP has nothing more to learn
 _PATIENCE = 3  # rounds of prices that push a block the wrong way, after which no proof is expected
-_RESERVE = 0.15  # of the time, for the last polish
+_SHARE = 0.9  # of the time left, for a step whose result must still be turned into a point
 
 
 def search_by_cuts(
@@ -36,15 +36,17 @@ def search_by_cuts(
 
     Short of a proof, the other routes do better on `few` combinations, and on smooth blocks with no choices.
     """
-    try:
-        if (menu := in_time(settings.seconds_left, lambda: Menu(Structure(translation, blocks)))) is None:
-            return Search(Outcome("time_limit"), "cuts", complete=False)
-        chooses = (
-            len(menu.alternatives) > len(blocks)
-            or translation.program.integer[list(menu.structure.shared)].any()
-        )
+
+    def prepare() -> _Route:
+        menu = Menu(Structure(translation, blocks))
+        whole = translation.program.integer[list(menu.structure.shared)]
+        chooses = len(menu.alternatives) > len(blocks) or whole.any()
         only_proved = few or (not chooses and all(description.model.smooth for _, description in blocks))
-        return _Route(translation, Master(menu, settings), only_proved).run()
+        return _Route(translation, Master(menu, settings), only_proved)
+
+    try:
+        route = in_time(settings.seconds_left, prepare)
+        return route.run() if route else Search(Outcome("time_limit"), "cuts", complete=False)
     except NotSeparable:
         return None
 
@@ -65,14 +67,18 @@ class _Route:
         # Between its tabled demands, a pool's cost is only an estimate.
         if not self.samples.is_convex or any(each.pooled for each in self.master.menu.structure.members):
             self._give_up_proof()
+        with self.settings.sooner(_SHARE):
+            status = in_time(self.settings.seconds_left, self._search) or "time_limit"
+        self._polish(math.inf)
+        return self._conclude(status)
+
+    def _search(self) -> str:
         if relaxed := self._plan(self.samples.feasible, {}, 1e-6):
             for factor in _SPREAD:
                 self.samples.learn(self.master.port_prices(np.append(1.0, factor * relaxed.prices[1:])))
-        status = ""
-        while not status:
-            status = self._step()
-        self._polish(math.inf)
-        return self._conclude(status)
+        while not (status := self._step()):
+            pass
+        return status
 
     def _give_up_proof(self) -> None:
         if self.only_proved:
@@ -81,8 +87,7 @@ class _Route:
 
     def _step(self) -> str:
         """One choice, and what follows from it. Returns how the search ended, if it has."""
-        reserve = _RESERVE * self.settings.time_limit if math.isfinite(self.settings.time_limit) else 0.0
-        choice = self.master.choose(self.proving, self.settings.seconds_left - reserve)
+        choice = self.master.choose(self.proving, _SHARE * self.settings.seconds_left)
         ending = choice.outcome.status
         if ending == "unbounded" and self.proving:
             self._give_up_proof()
@@ -145,8 +150,9 @@ class _Route:
         while self.plans and self._reaches(bound, promise := self.plans[0].objective):
             if self._reaches(promise, self.found.best.objective, 0.01):
                 return
-            found = polish(self.program, self.samples.alternatives, self.plans.pop(0), self.settings)
+            found = polish(self.program, self.samples.alternatives, self.plans[0], self.settings)
             self.found = min(found, self.found, key=lambda each: each.best.objective)
+            self.plans = self.plans[1:] if self.settings.seconds_left > 0 else []
 
     def _move_on(self, places: list[int], integers: dict[int, float]) -> str:
         """The MILP keeps a choice that is worse than it thinks: give it more cuts, or rule that out."""

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from ..gdp.program.hints import Hints, hints_of
 from ..gdp.program.reader import EVERYWHERE
 from ..language.instance import Instance
+from ..language.integrals import Rule
 from ..language.item import Item
 from ..language.maths import Value
 
@@ -34,6 +35,7 @@ class Description(Hints):
     active: Value = None  # the user's switch
     factor: Value = 1  # 1 while the block is on and has demand, and else 0
     allows_zero_demand: bool = False
+    rule: Rule | None = None  # by which its integrals are written out, if it has any
     lead: Any = None  # the variable that sets the cycle: its length, or its frequency
     # What the block was made with, to tell it from what its user has added or rewritten since.
     components: list[Any] = field(default_factory=list)

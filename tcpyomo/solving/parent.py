@@ -11,15 +11,18 @@ from ..errors import InputError, shown, warn
 from ..formulation.changes import check_parameters, current_values, refresh
 from ..formulation.description import Description, described_blocks
 from ..gdp.engines.choices import SolverChoices
+from ..gdp.engines.interrupting import in_time
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.delivery import deliver
 from ..gdp.methods.duals import load_duals
+from ..gdp.methods.verification import GRACE
 from ..gdp.program.reader import Translation
 from . import remarks
 from .routes import search_parent
 from .solution import Solution, sentences
 from .summary import summarise
 
+_NOT_READ = "The time limit ran out while the model was read. Raise time_limit."
 _NO_DUALS = "The model has no duals at this point, so the suffix `dual` is empty."
 
 
@@ -59,7 +62,9 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     blocks = list(described_blocks(model))
     for block, description in blocks:
         check_parameters(block, description)
-    translation = Translation(model, port_expressions(blocks))
+    translation = in_time(settings.seconds_left + GRACE, lambda: Translation(model, port_expressions(blocks)))
+    if translation is None:
+        return Solution(status="time_limit", model=model.name, message=_NOT_READ), ""
     refresh(translation, [description for _, description in blocks])
     built = time.perf_counter()
     found = deliver(search_parent(translation, blocks, settings, convex), translation)

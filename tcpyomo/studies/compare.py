@@ -17,13 +17,11 @@ from ..files.disk import PathLike
 from ..files.instances import load
 from ..formulation.times import FORMULATIONS
 from ..gdp.engines.choices import METHODS, ROLES, SolverChoices, is_portable
-from ..gdp.engines.discovery import describe_package
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.verification import TOLERANCE
-from ..language.evaluation import sign
+from ..language.evaluation import is_convex, sign
 from ..language.instance import Instance, as_instance
 from ..language.item import Item
-from ..portfolios.model import build_portfolio
 from ..solving.parent import solve_quietly
 from ..solving.single import Session, default_formulation
 from ..solving.solution import SOLVED, Solution, relative_gap
@@ -31,11 +29,13 @@ from ..tables.parallel import Runner, crash_message
 from ..units import listed
 from ..version import __version__
 from .coupled import Coupled
+from .families import Choices
 from .journal import COLUMNS, Journal
 from .known_optimum import known_optimum
 
 RIGHT = ("correct", "corrected")
-Subject = Instance | Coupled
+Parent = Coupled | Choices
+Subject = Instance | Parent
 
 
 def compare(
@@ -49,15 +49,19 @@ def compare(
     progress: bool | None = None,
     **solver: Unpack[SolverChoices],
 ) -> pd.DataFrame:
-    """A row for each instance, method (by default, all installed) and formulation (the method's own).
+    """A row for each instance, method (by default, all) and formulation (the method's own).
 
     An instance is an item, an Instance, a file, a bundled name or the result of `generate_coupled`.
     Rows are added to the CSV file `output` as they finish, and those already in it are not run again.
+    Each row has the status, objective, seconds and a `verdict` against the known optimum. `executor`,
+    `workers` and `progress` are as for `solve_table`, and further keywords choose solvers as for `solve`.
+
+    >>> import tcpyomo as tc
+    >>> runs = tc.compare(["huang_2006"], methods=["enumerate", "bigm"])
+    >>> list(runs["verdict"])
+    ['correct', 'correct']
     """
-    if methods is None:
-        can_prove = solver.get("global_solver") or describe_package("SCIP", "pyscipopt")
-        methods = [method for method in METHODS if can_prove or method != "global"]
-    methods = _names("method", methods, METHODS)
+    methods = _names("method", METHODS if methods is None else methods, METHODS)
     forms = [None] if formulations is None else _names("formulation", formulations, FORMULATIONS)
     for name in solver:
         require_known(
@@ -94,7 +98,7 @@ def _names(kind: str, chosen: Iterable[str], known: Iterable[str]) -> list[Any]:
 
 
 def _subjects(instances: Any) -> list[Subject]:
-    single = isinstance(instances, str | os.PathLike | Item | Instance | Coupled) or not isinstance(
+    single = isinstance(instances, str | os.PathLike | Item | Instance | Parent) or not isinstance(
         instances, Iterable
     )
     pairs = (
@@ -108,7 +112,7 @@ def _subjects(instances: Any) -> list[Subject]:
         name = str(label) or subject.name or f"{_model(subject).model}-{place}"
         name += f"-{place}" * (name in subjects)
         subjects[name] = (
-            subject._replace(name=name) if isinstance(subject, Coupled) else replace(subject, name=name)
+            subject._replace(name=name) if isinstance(subject, Parent) else replace(subject, name=name)
         )
     if not subjects:
         raise InputError("There are no instances to compare. Give some, or make them with tc.generate().")
@@ -116,19 +120,22 @@ def _subjects(instances: Any) -> list[Subject]:
 
 
 def _subject(given: Any) -> Subject:
-    if isinstance(given, Coupled):
+    if isinstance(given, Parent):
         return given
     return load(given) if isinstance(given, str | os.PathLike) else as_instance(given)
 
 
 def _model(subject: Subject) -> type[Item]:
-    return subject.model if isinstance(subject, Coupled) else type(subject.item)
+    return subject.model if isinstance(subject, Parent) else type(subject.item)
 
 
 def _is_convex(subject: Subject) -> bool:
+    """Whether the Pyomo model is convex in order frequency, apart from its disjunctions."""
     model = _model(subject)
-    # Stock that is itself a decision makes a limit on stock nonconvex in order frequency.
-    return model.convex and not (model.free_times if isinstance(subject, Coupled) else subject.decide)
+    if isinstance(subject, Instance):
+        return not subject.decide and is_convex(model, model.resolve(subject.item.to_dict()))
+    # A switch times a cost is not convex, nor is a limit on stock that is itself a decision.
+    return isinstance(subject, Coupled) and model.convex and not model.free_times
 
 
 @dataclass
@@ -141,7 +148,7 @@ class Run:
     def __post_init__(self) -> None:
         """The key covers the instance and the settings, so a changed study never reuses a row."""
         subject = self.subject
-        content = subject._replace(items=subject.items.to_csv()) if isinstance(subject, Coupled) else subject
+        content = subject._replace(items=subject.items.to_csv()) if isinstance(subject, Parent) else subject
         choices = {
             n: getattr(v, "name", v) for n, v in sorted(self.solver.items()) if v is not None and n != "tee"
         }
@@ -154,7 +161,7 @@ class Run:
         if isinstance(subject, Instance):
             return Session(settings, self.formulation).solve(subject)
         began = time.perf_counter()
-        model = build_portfolio(subject.items, subject.model, formulation=self.formulation, **subject.limits)
+        model = subject.build(self.formulation)
         built = time.perf_counter() - began
         solution, _ = solve_quietly(
             model, settings, _is_convex(subject) and self.formulation == "order_frequency"
@@ -214,7 +221,15 @@ def _judge_by_best_found(rows: list[dict[str, Any]]) -> None:
 def summarise_comparison(
     results: pd.DataFrame, by: str | Iterable[str] = ("method", "formulation")
 ) -> pd.DataFrame:
-    """For each group of a comparison's rows: how many ended how, the worst error, and the median time."""
+    """For each group of a comparison's rows: how many ended how, the worst error, and the median time.
+
+    `results` comes from `compare`, and `by` names the columns to group by. The result is a DataFrame.
+
+    >>> import tcpyomo as tc
+    >>> runs = tc.compare(tc.generate("backorders", count=2), methods=["enumerate"])
+    >>> tc.summarise_comparison(runs, by="method")[["runs", "correct", "proved"]].to_numpy().tolist()
+    [[2, 2, 2]]
+    """
     keys = listed(by)
     for name in [*keys, "verdict"]:
         require_known("column of a comparison", name, results.columns)

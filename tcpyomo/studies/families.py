@@ -120,7 +120,10 @@ def _location(
     m.served = pyo.Constraint(customers, rule=lambda _, j: sum(m.serves[i, j] for i in depots) == 1)
     m.opened = pyo.Constraint(depots, customers, rule=lambda _, i, j: m.serves[i, j] <= m.open[i])
     carried = sum(freight[i][j] * m.serves[i, j] for i, j in m.serves)
-    return carried + sum(m.item[i].cost + fees[i] * m.open[i] for i in depots)
+    costs = [
+        m.item[i].cost if "cost" in items[i].objectives else _spending(m.item[i], items[i]) for i in depots
+    ]
+    return carried + sum(costs[i] + fees[i] * m.open[i] for i in depots)
 
 
 class Family(NamedTuple):

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, shown
+from ..errors import InputError, require_known, shown
 from ..language.evaluation import evaluate
 from ..language.instance import MAX_CYCLE, MIN_CYCLE, Instance
 from ..language.item import Item
-from ..models import PAPERS, find_model
+from ..models import MODELS, PAPERS, TradeCredit, find_model
 from ..portfolios.pricing import Items
+from ..solving.arrays import solve_rows
 from ..tables.catalogue import Catalogue
-from ..theorems import has_procedure, run_procedure
 from ..theorems.common import Scope
 from .coupled import Coupled
+from .families import FAMILIES, Choices
 
 _POOL = 600  # draws from which each regime takes its turn
 
@@ -26,7 +27,12 @@ def generate(
 ) -> list[Instance]:
     """`count` instances of a model, or of each of the five, whose optima take the regimes in turn.
 
-    With `joint`, each also decides its price against a linear demand curve, for profit.
+    With `joint`, each also decides its price against a linear demand curve, for profit. The same
+    `seed` gives the same list of `Instance`s, for `solve` or `compare`.
+
+    >>> import tcpyomo as tc
+    >>> len({tc.solve(instance).regime for instance in tc.generate("backorders", count=3)})
+    3
     """
     if model is None:
         return [instance for each in PAPERS for instance in generate(each, count, seed, joint)]
@@ -38,9 +44,29 @@ def generate(
     return [_joint(kind, row, f"{kind.model}-joint-{seed}-{i}") for i, row in enumerate(rows)]
 
 
-def generate_coupled(model: str | type[Item] = "limited_storage", size: int = 5, seed: int = 0) -> Coupled:
-    """`size` items under limits on stock value and on orders a year that both bind, for `tc.compare`."""
+def generate_coupled(
+    model: str | type[Item] = "limited_storage", size: int = 5, seed: int = 0, family: str = "limits"
+) -> Coupled | Choices:
+    """A seeded problem in which `size` items of a model depend on one another, for `compare`.
+
+    The `family` "limits" has limits on stock value and on orders a year that both bind. "assortment" lists
+    products under a limit on space, "sourcing" picks among three suppliers, and "location" opens depots
+    for four times as many customers. The result's `build()` states the problem in Pyomo.
+
+    >>> import tcpyomo as tc
+    >>> problem = tc.generate_coupled("limited_storage", size=10, family="assortment")
+    >>> tc.solve_model(problem.build()).guarantee
+    'global'
+    """
+    require_known("family", family, ["limits", *FAMILIES])
     kind, items = find_model(model), _draw_by_regime(model, size, seed, similar=True)
+    if family in FAMILIES:
+        p, times = _optimum(kind, items)
+        best = evaluate(kind, p, times, "profit")
+        solved = items.assign(profit=best.objective, cycle_time=best.x.cycle_time)
+        solved = solved.assign(**{name: best.formula(name) for name in ("order_quantity", "peak_stock")})
+        data = FAMILIES[family].draw(np.random.default_rng([seed, size]), solved)
+        return Choices(f"{kind.model}-{family}{size}-{seed}", kind, items, family, data)
     # What the items use when stock and orders have a price: as limits, both then bind.
     priced = Items(Catalogue(items, kind, {}), kind.objectives[0], np.zeros(size))
     prices = {"max_stock_value": 0.2, "max_orders": float(items["order_cost"].median())}
@@ -51,7 +77,7 @@ def generate_coupled(model: str | type[Item] = "limited_storage", size: int = 5,
 
 def _optimum(model: type[Item], items: pd.DataFrame) -> tuple[Any, dict[str, np.ndarray]]:
     p = model.resolve(model.complete({name: items[name].to_numpy() for name in items}))
-    return p, run_procedure(model, p, Scope(model.objectives[0], MIN_CYCLE, MAX_CYCLE)).times
+    return p, solve_rows(model, p, Scope(model.objectives[0], MIN_CYCLE, MAX_CYCLE)).times
 
 
 def _draw_by_regime(model: str | type[Item], count: int, seed: int, similar: bool = False) -> pd.DataFrame:
@@ -61,11 +87,14 @@ def _draw_by_regime(model: str | type[Item], count: int, seed: int, similar: boo
             raise InputError(
                 f"{name} = {shown(value)} cannot be used. Give a whole number of at least {least}."
             )
-    if not has_procedure(kind):
+    if kind not in MODELS.values():
         raise InputError(
             f"Instances of {kind.model} cannot be generated. Choose one of the package's models."
         )
     drawn = _draw(np.random.default_rng(seed), max(_POOL, 2 * count), similar)
+    if kind is TradeCredit:  # the richest mix that is convex, with customers who may pay after the due date
+        del drawn["production_rate"], drawn["discount_rate"]
+        drawn["customer_credit"] *= 2
     pool = pd.DataFrame({name: values for name, values in drawn.items() if name in kind.parameters})
     p, times = _optimum(kind, pool)
     regime = evaluate(kind, p, times, kind.objectives[0]).regime
@@ -117,6 +146,8 @@ def _draw(random: np.random.Generator, size: int, similar: bool) -> dict[str, np
         "part_payment": order_cost * between(0, 1),
         "loan_interest": between(0.05, 0.2),
         "discount_rate": between(0.03, 0.2),
+        "prepaid_fraction": between(0, 0.5),
+        "prepayment_time": due * between(0, 1),
     }
 
 
