@@ -70,7 +70,7 @@ class Statement:
         self.times = Times(block, formulation, instance.min_cycle, instance.max_cycle, convex, switch.factor)
         self.description.redundant.append(block.nonlinear_hint)
         self.formulas = Formulas(self.trace, self.p, self.times, self.description)
-        self.rule = block.integration_rule = self._rule_around(start)
+        self.rule = self.description.rule = block.integration_rule = self._rule_around(start)
         with by_rule(self.rule):
             self.regimes = self._declare_times()
             self._declare_regimes()
@@ -191,12 +191,10 @@ class Statement:
         return evaluate(model, p, times, instance.measure, rule=ROUGH)
 
     def _start(self, at: Evaluation) -> None:
-        sizes = dict[str, float]()
-        for comparison, (left, right) in zip(
-            at.trace.comparisons, at.sides(at.trace.comparisons), strict=True
-        ):
-            size = abs(left) or abs(right)
-            sizes |= {comparison.name("beyond"): _usable(size), comparison.name("exceeds"): 1.0}
+        sizes, comparisons = dict[str, float](), at.trace.comparisons
+        for each, (left, right) in zip(comparisons, at.sides(comparisons), strict=True):
+            size = _usable(abs(left) or abs(right))
+            sizes |= {each.name("beyond"): size, each.name("minus"): size, each.name("exceeds"): 1.0}
         self.times.start_at(at.with_spans, sizes)
         for name in regime_cost_names(self.regimes):
             term = at.stated[int(at.stated_regime)].costs.get(name, 0.0)

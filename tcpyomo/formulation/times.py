@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core import expr
 from pyomo.core.expr import replace_expressions
@@ -54,20 +55,26 @@ class Times:
 
     def add(self, name: str) -> Any:
         """A time that lies between zero and the cycle time."""
-        self._add(name, self.high if self.shares is None else 1, self.shares is not None)
+        self._add(name, (0, self.high if self.shares is None else 1), self.shares is not None)
         return getattr(self.x, name)
 
-    def add_excess(self, name: str, amount: Value, moves_with_times: bool) -> list[Cover]:
-        """A span that is either zero or the amount, in any unit. Returns the cover of its bound."""
-        as_share = self.shares is not None and moves_with_times and self._degree(amount) <= 1
+    def add_amount(self, name: str, amount: Value, low: float = -math.inf) -> list[Cover]:
+        """A variable that holds the amount, in any unit, or else zero. Returns the cover of its bounds."""
+        as_share = self.shares is not None and self._degree(amount) == 1 and self.is_linear(amount)
         amounts = [0.0, self._per_cycle(amount) if as_share else amount]
-        if math.isinf(interval(amounts[1])[1]):  # only a big-M or hull form needs the bound
-            self._add(name, None, as_share)
+        if math.isinf(interval(amounts[1])[1]):  # only a big-M or hull form needs the bounds
+            self._add(name, (low, math.inf), as_share)
             return []
-        return [Cover(self._add(name, covering(name, amounts)[1], as_share), amounts, low=0.0)]
+        least, most = covering(name, amounts)
+        return [Cover(self._add(name, (max(least, low), most), as_share), amounts, low)]
 
-    def _add(self, name: str, high: float | None, as_share: bool) -> Any:
-        time = variable = pyo.Var(bounds=(0, high))
+    def is_linear(self, value: Value) -> bool:
+        """Whether a condition on this value is stated as a linear constraint."""
+        per_cycle = self.shares is not None and self._degree(value) == 1
+        return expr.polynomial_degree(self._per_cycle(value) if per_cycle else value) in (0, 1)
+
+    def _add(self, name: str, bounds: tuple[float, float], as_share: bool) -> Any:
+        time = variable = pyo.Var(bounds=bounds)
         if as_share and self.shares is not None:
             self.shares[name] = variable
             self.block.add_component(f"{name}_share", variable)
@@ -90,7 +97,7 @@ class Times:
             if not (left == right if equal else left <= right):
                 constraints.add(pyo.Constraint.Infeasible)
             return
-        if self.shares is not None and self._degree(left - right) <= 1:
+        if self.shares is not None and self._degree(left - right) == 1:
             left, right = self._per_cycle(left - right), 0
         # Pyomo's hull transformation fails on an equality whose one side is a mutable Param.
         constraints.add(left - right == 0 if equal else left <= right)
@@ -129,7 +136,8 @@ class Times:
         for name in vars(self.x).keys() - {"cycle_time"}:
             shared = self.shares is not None and name in self.shares
             variable = self.block.component(f"{name}_share" if shared else name)
-            value = min(max(0.0, float(getattr(x, name))), math.inf if name in sizes else cycle)
+            value = float(np.nan_to_num(getattr(x, name)))
+            value = value if name in sizes else min(max(0.0, value), cycle)
             variable.set_value(value / cycle if shared else value, skip_validation=True)
             if not shared:
                 self.block.scaling_factor[variable] = 1 / sizes.get(name, cycle)

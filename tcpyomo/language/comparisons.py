@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .item import Regime
-from .maths import Value
+from .maths import Value, is_numeric
 from .symbols import Symbol, linear_form, text
 
 _SPOKEN = {"+": "plus", "-": "minus", "*": "times", "/": "over", "^": "to_the"}
@@ -25,6 +25,10 @@ class Comparison:
     @property
     def moves_with_times(self) -> bool:
         return self.left.depends_on("x")
+
+    def is_settled(self, right: Value) -> Value:
+        """Whether, with this value on the right, the left is never below it: a time is never negative."""
+        return self.left.operation is None and self.moves_with_times and is_numeric(right) and right <= 0
 
     def name(self, relation: str) -> str:
         return f"{self.left_name}_{relation}_{self.right_name}"

@@ -123,7 +123,10 @@ class Evaluation:
     @np.errstate(all="ignore")
     def gaps(self, comparisons: Sequence[Comparison]) -> list[tuple[Value, Value]]:
         """For each comparison, left − right, and whether that is above zero by more than rounding."""
-        return [(left - right, left - right > _SLACK * abs(left)) for left, right in self.sides(comparisons)]
+        return [
+            (left - right, (left - right > _SLACK * abs(left)) | each.is_settled(right))
+            for each, (left, right) in zip(comparisons, self.sides(comparisons), strict=True)
+        ]
 
     @cached_property
     def _replay(self) -> Replay:
@@ -135,6 +138,7 @@ class Evaluation:
         spans, comparisons = dict[str, Value](), self.trace.comparisons
         for each, (gap, above) in zip(comparisons, self.gaps(comparisons), strict=True):
             spans |= {each.name("beyond"): np.maximum(gap, 0), each.name("exceeds"): 1.0 * above}
+            spans[each.name("minus")] = gap
         return Values(**vars(self.x), **spans)
 
     @cached_property

@@ -176,7 +176,7 @@ def growth(rate: Value, time: Value, order: int = 1) -> Value:
         return apply(growth, rate, time, order)
 
     def remainder(x: Value) -> Value:
-        total = _exp_less_one(x, order > 1 and _local.get())
+        total = _exp_less_one(x, _local.get())
         for power in range(1, order):
             total = total - x**power / math.factorial(power)
         return total

@@ -78,8 +78,15 @@ def leaf(table: Table, kind: str, name: str) -> Symbol:
     return table.setdefault((kind, name), Symbol(table, None, (kind, name)))
 
 
+def refuse_foreign(*values: Value) -> None:
+    """Pyomo's functions answer a symbol with NotImplemented, and raise nothing."""
+    if any(value is NotImplemented for value in values):
+        raise Unwritable(f"uses a function that works only on Pyomo's expressions. {FUNCTIONS}")
+
+
 def apply(operation: Callable[..., Any], *arguments: Value) -> Symbol:
     """The symbol for operation(*arguments), of which at least one is a symbol."""
+    refuse_foreign(*arguments)
     table = next(each.table for each in arguments if isinstance(each, Symbol))
     key = operation, *[each if isinstance(each, numbers.Real | str) else (id(each),) for each in arguments]
     return table.setdefault(key, Symbol(table, operation, arguments))

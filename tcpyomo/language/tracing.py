@@ -16,7 +16,7 @@ from .comparisons import Comparison, Comparisons
 from .integrals import integral, on_symbols
 from .item import Item, Regime, Values
 from .maths import Value, is_at_most, is_unlimited, is_zero, maximum, minimum
-from .symbols import FUNCTIONS, Symbol, Table, Unwritable, leaf, text
+from .symbols import FUNCTIONS, Symbol, Table, Unwritable, leaf, refuse_foreign, text
 
 _FORMULAS = ("limits", "ties", "costs", "revenue", "purchase", "order_quantity", "peak_stock")
 _COMPARING = (maximum, minimum, is_at_most)
@@ -123,9 +123,9 @@ def _attempt(model: type[Item], shape: tuple[tuple[str, Any], ...]) -> Trace | s
     except Unwritable as error:
         return str(error)
     except (TypeError, AttributeError) as error:
-        if "Symbol" not in str(error):
+        if not any(kind in str(error) for kind in ("Symbol", "NotImplementedType")):
             raise
-        return f"uses a function that works only on numbers. {FUNCTIONS}"
+        return f"uses a function that it cannot. {FUNCTIONS}"
 
 
 def _outside_integrands(symbol: Symbol) -> Symbol:
@@ -153,6 +153,7 @@ def _mapped(function: Callable[[Symbol], Value], formulas: Any) -> Any:
     """The same lists, mappings and regimes, with the function applied to each symbol."""
     if isinstance(formulas, Symbol):
         return function(formulas)
+    refuse_foreign(formulas)
     if isinstance(formulas, Regime):
         parts = {name: _mapped(function, getattr(formulas, name)) for name in ("when", "costs", "spans")}
         return replace(formulas, **parts)

@@ -270,15 +270,15 @@ class TradeCredit(Item):
 
     @staticmethod
     def derived_times(p: Values, x: Values) -> dict[str, Value]:
-        times = {"shortage_time": _shortage_time(p, x)} if _has_shortages(p) else {}
+        times: dict[str, Value] = {}
         if _produces(p):
             demand, decay = _demand(p), p.deterioration_rate
             cleared = _backlog(p, x) / (p.production_rate - demand)
-            # Through the run-down time, whose formula cannot overflow however long the cycle.
-            level = (1 - demand / p.production_rate) * growth(-decay, x.stock_time - cleared)
+            needed = demand / p.production_rate * growth(decay, x.stock_time - cleared)
+            # This comes first so that a solver keeps it: at a rate close to demand, the shortage is a sliver.
             times |= {"backlog_time": cleared} if _has_shortages(p) else {}
-            times["production_time"] = x.stock_time - decay_time(decay, level)
-        return times
+            times["production_time"] = cleared + decay_time(-decay, needed)
+        return times | ({"shortage_time": _shortage_time(p, x)} if _has_shortages(p) else {})
 
     @staticmethod
     def limits(p: Values, x: Values) -> Inequalities:

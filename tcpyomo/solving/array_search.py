@@ -11,9 +11,8 @@ import numpy as np
 
 from ..errors import warn
 from ..language.evaluation import adequate_rule, evaluate, is_convex, rule_error
-from ..language.integrals import AIM, ROUGH, TOLERANCE
+from ..language.integrals import AIM, TOLERANCE
 from ..language.item import Item, Values
-from ..language.tracing import traced
 from ..theorems.common import Answer, Scope, root
 from .descent import descend
 from .landscape import Landscape
@@ -29,7 +28,7 @@ _BESIDE = np.array([-1e-4, -1e-8, 1e-8, 1e-4])  # a boundary, in the logarithm o
 @np.errstate(all="ignore")
 def search_rows(model: type[Item], p: Values, scope: Scope) -> Answer:
     """Each row's best times. Each parameter is an array with one entry a row, or a number."""
-    land = Landscape(traced(model, p), p, scope, ROUGH)
+    land = Landscape.of(model, p, scope)
     point, error = _search(land), np.zeros(land.count)
     if land.trace.nesting:
         error = _refine_integrals(land, point)

@@ -16,10 +16,6 @@ from ..version import __version__
 from .array_search import search_rows
 
 
-def has_array_route(model: type[Item]) -> bool:
-    return True
-
-
 def solve_rows(model: type[Item], p: Values, scope: Scope) -> Answer:
     """Each row's best times, by the paper's procedure or else by search.
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from ..language.evaluation import Evaluation, evaluate
 from ..language.instance import Instance
-from ..language.item import Values
 from ..language.maths import Value, is_unlimited
 from ..models import AdvanceSales
 from ..theorems.advance_sales import best_discount
 from ..theorems.common import Scope
-from .arrays import cycles_within, solve_rows
+from .arrays import solve_rows
 
 
 @dataclass
@@ -50,12 +49,6 @@ def scope_of(instance: Instance, measure: str) -> Scope:
     """Of an instance with at most one offer."""
     quantities = [end for offer in instance.offers for end in (offer.min_quantity, offer.max_quantity)]
     return Scope(measure, instance.min_cycle, instance.max_cycle, 0.0, *quantities)
-
-
-def cycle_range(instance: Instance, p: Values) -> tuple[float, float]:
-    """The cycles that the limits on cycle and quantity leave."""
-    low, high = cycles_within(type(instance.item), p, scope_of(instance, instance.measure))
-    return np.asarray(low).item(), np.asarray(high).item()
 
 
 def same_policy(

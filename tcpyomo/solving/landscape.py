@@ -1,6 +1,6 @@
 """What a search minimises: rows of one model, as a function of a point.
 
-A point lists the logarithm of the cycle, and then each open free time as a share of the cycle.
+A point lists the logarithm of the cycle, and then each open free time as a share of its range.
 The last axis of every array runs over the rows.
 """
 
@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..language.evaluation import Evaluation, evaluate, sign
-from ..language.integrals import Rule
-from ..language.item import Inequalities, Values
+from ..language.evaluation import Evaluation, evaluate, sign, whole_cycle
+from ..language.integrals import ROUGH, Rule
+from ..language.item import Inequalities, Item, Values
 from ..language.maths import Value, is_unlimited, is_zero
-from ..language.tracing import Trace
+from ..language.tracing import Trace, traced
 from ..theorems.common import Scope, rows
 
 Point = Sequence[Value] | np.ndarray
@@ -28,6 +28,12 @@ class Landscape:
     p: Values
     scope: Scope
     rule: Rule
+    floors: tuple[Value, ...]  # the least share of the cycle that each free time may be
+
+    @classmethod
+    def of(cls, model: type[Item], p: Values, scope: Scope) -> "Landscape":
+        trace = traced(model, p)
+        return cls(trace, p, scope, ROUGH, tuple(_floor(trace, p, name) for name in trace.free_times))
 
     @cached_property
     def count(self) -> int:
@@ -50,12 +56,15 @@ class Landscape:
             )
             for each in (vars(self.p), limits)
         )
-        return replace(self, p=p, scope=Scope(**vars(scope)))
+        floors = tuple(np.broadcast_to(each, count)[index] if np.ndim(each) else each for each in self.floors)
+        return replace(self, p=p, scope=Scope(**vars(scope)), floors=floors)
 
     def times(self, point: Point) -> dict[str, Value]:
         cycle = np.exp(point[0])
-        shares = zip(self.trace.free_times, point[1:], strict=True)
-        return {"cycle_time": cycle} | {name: share * cycle for name, share in shares}
+        shares = zip(self.trace.free_times, self.floors, point[1:], strict=True)
+        return {"cycle_time": cycle} | {
+            name: (1 - (1 - floor) * (1 - z) if np.any(floor) else z) * cycle for name, floor, z in shares
+        }
 
     def at(self, point: Point) -> Evaluation:
         return evaluate(self.trace.model, self.p, self.times(point), self.scope.objective, rule=self.rule)
@@ -93,3 +102,23 @@ class Landscape:
         pairs = [pair for regime in at.stated for pair in regime.when] + self.limits(at)
         gaps = [left - right for left, right in pairs] + [gap for gap, _ in at.gaps(self.trace.cases)]
         return np.array(np.broadcast_arrays(at.x.cycle_time, *gaps))[1:]
+
+
+@np.errstate(all="ignore")
+def _floor(trace: Trace, p: Values, name: str) -> Value:
+    """The share of every cycle below which a limit of the model forbids a free time; 0 if there is none.
+
+    Such a limit may leave only a sliver of the shares, which a grid over all of them would miss.
+    """
+    floor: Value = 0.0
+    if not trace.formulas["limits"]:
+        return floor
+    cycles, shares = np.array([[0.1], [0.1], [0.1], [1.0]]), np.array([[0], [0.5], [1], [0.5]])
+    times = whole_cycle(trace.model, cycles) | {name: cycles * shares}
+    for left, right in evaluate(trace.model, p, times, "cost", rule=ROUGH).formula("limits"):
+        empty, half, full, longer = (left - right) / cycles
+        straight = abs(empty - 2 * half + full) + abs(longer - half) <= 1e-12 * (empty - full)
+        floor = np.maximum(
+            floor, np.where(straight & (empty > 0) & (full < 0), empty / (empty - full) + 1e-15, 0)
+        )
+    return floor

@@ -76,7 +76,7 @@ class Regimes:
         sides = [
             assignment[self._place(block.sides[each.side(True)])] > 0
             if each in formulas.spans
-            else pyo.value(formulas(each.left) - formulas(each.right)) > 0
+            else each.is_settled(right := formulas(each.right)) or pyo.value(formulas(each.left) - right) > 0
             for each in trace.cases
         ]
         return regime_of(stated if trace.states_regimes else None, trace.cases, sides) if sides else stated

@@ -34,7 +34,8 @@ from ..language.parameters import merged
 from ..theorems.common import Scope
 from ..units import RATE
 from . import remarks
-from .cross_check import cross_check, cycle_range, scope_of
+from .arrays import cycles_within
+from .cross_check import cross_check, scope_of
 from .offers import best_offer, revenues_differ
 from .policy import with_policy
 from .regimes import Regimes
@@ -147,10 +148,11 @@ class Session:
             statement.start_from(numbers)
             return statement
         # A rate that is a Param gets formulas that keep their digits; a global solver needs the plain ones.
+        # Ipopt's short ones cannot be bounded, which a decision needs to show a regime empty.
         rates = [
             name for name, spec in instance.item.parameters.items() if spec.unit == RATE and numbers.get(name)
         ]
-        local = self.settings.method == "enumerate" and not self.reuse
+        local = self.settings.method == "enumerate" and not (self.reuse or instance.decide)
         mutable = () if local or self.settings.method == "global" else None if self.reuse else rates
         with for_local_solver(local):
             statement = state_model(instance, formulation, measure, mutable)
@@ -223,7 +225,11 @@ def _limits(status: str, instance: Instance, found: Evaluation, measure: str) ->
     lower, upper = remarks.on_limit(found.x.cycle_time, low, high)
     if status == "optimal" and (lower or upper):
         return "at_limit", [remarks.limit_remark(upper, low, high)]
-    if is_convex(model, found.p) or low == high or cycle_range(instance, found.p)[1] < high:
+    if (
+        is_convex(model, found.p)
+        or low == high
+        or cycles_within(model, found.p, scope_of(instance, measure))[1] < high
+    ):
         return status, []
     beyond = float(remarks.better_beyond(model, found.p, found.objective, measure, high))
     return status, [remarks.beyond_remark(beyond, high)] if beyond else []

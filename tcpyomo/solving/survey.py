@@ -14,9 +14,7 @@ from ..language.checks import faults
 from ..language.comparisons import Comparison
 from ..language.evaluation import distinct_columns
 from ..language.instance import Instance
-from ..language.integrals import ROUGH
 from ..language.parameters import merged
-from ..language.tracing import traced
 from ..theorems.common import Scope
 from .landscape import FORBIDDEN, Landscape
 
@@ -47,7 +45,7 @@ def survey(instance: Instance, scope: Scope, comparisons: Sequence[Comparison]) 
         return []
     p = model.resolve(merged(instance.item.to_dict(), decided))
     low = np.full(shares.shape[1], scope.low)
-    land = Landscape(traced(model, p), p, replace(scope, low=low), ROUGH)
+    land = Landscape.of(model, p, replace(scope, low=low))
     cycles, lines = np.linspace(*land.ends, 1500 if land.count == 1 else 64), np.arange(land.count)
     found, rivals = [], None
     for _ in range(_ROUNDS + 1):
@@ -65,15 +63,16 @@ def survey(instance: Instance, scope: Scope, comparisons: Sequence[Comparison]) 
     digits, ranks, cycles, lines = (np.hstack(part) for part in zip(*found, strict=True))
     order = np.argsort(ranks)[: max(np.count_nonzero(ranks < FORBIDDEN), 1)]
     bests = order[np.sort(distinct_columns(digits[:, order])[0])]
+    times = land.only(lines[bests]).times([cycles[bests], *shares[:, lines[bests]]])
     return [
         Sample(
             int(digits[0, best]),
             dict(zip(comparisons, map(bool, digits[1:-1, best]), strict=True)),
-            land.times([cycles[best], *shares[:, lines[best]]]),
+            {name: float(time[place]) for name, time in times.items()},
             {name: float(values[lines[best]]) for name, values in decided.items()},
             best == bests[0] or bool((digits[:, rivals] == digits[:, [best]]).all(axis=0).any()),
         )
-        for best in bests
+        for place, best in enumerate(bests)
     ]
 
 
