@@ -79,9 +79,18 @@ def deliver_plan(table: pd.DataFrame, arguments: Namespace) -> None:
         print(common.as_json({"rows": table.to_dict("records"), **total, "account": table.attrs["account"]}))
     elif not arguments.output:
         for chunk in csv_chunks(table):
-            sys.stdout.write(str(chunk, "utf-8"))
+            _pipe(memoryview(chunk))
     if not math.isnan(saving):
         print(f"Total yearly saving against the current quantities: {amount(saving)}", file=sys.stderr)
+
+
+def _pipe(data: memoryview) -> None:
+    """UTF-8, whatever the console's encoding. An unbuffered stream may take only a part, and not complain."""
+    if not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(str(data, "utf-8"))
+        return
+    while data:
+        data = data[sys.stdout.buffer.write(data) :]
 
 
 def _write(table: pd.DataFrame, arguments: Namespace) -> None:

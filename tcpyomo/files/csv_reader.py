@@ -50,8 +50,8 @@ def read_csv(data: bytes, path: Path, encoding: str | None, named: Collection[st
     return frame
 
 
-def _rows(text: io.StringIO, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=True)
+def _rows(text: io.StringIO, delimiter: str, trims: bool = True) -> Iterator[list[str]]:
+    return csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=trims)
 
 
 def _top_rows(sample: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -75,7 +75,9 @@ def _body(
     try:
         body = _without_padding(data[start:], delimiter) if padded else memoryview(data)[start:]
         columns, ragged = _split(body, len(header), delimiter)
-        rows = {place: next(_rows(io.StringIO(text), delimiter), []) for place, text in ragged.items()}
+        rows = {
+            place: next(_rows(io.StringIO(text), delimiter, not padded), []) for place, text in ragged.items()
+        }
     except (pa.ArrowInvalid, csv.Error):
         raise InputError(f"{path} {_OPEN_QUOTE}, or a cell that is far too long. Correct it.") from None
     loose = pa.array([cell for row in rows.values() for cell in row], pa.string())

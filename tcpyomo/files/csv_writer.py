@@ -39,7 +39,7 @@ def csv_chunks(frame: pd.DataFrame, delimiter: str = ",") -> Iterator[Any]:
         if len(cells) == 1:  # an empty line would be no row
             cells[0] = pc.if_else(pc.equal(cells[0], ""), '""', cells[0])
         cells[-1] = pc.binary_join_element_wise(cells[-1], "", "\n")
-        yield _bytes(pc.binary_join_element_wise(*cells, delimiter))
+        yield joined_bytes(pc.binary_join_element_wise(*cells, delimiter))
 
 
 def _as_arrow(column: pd.Series) -> Any:
@@ -73,7 +73,7 @@ def _layout(texts: Any) -> tuple[np.ndarray, np.ndarray]:
     return starts[texts.offset : texts.offset + len(texts) + 1], np.frombuffer(data or b"", np.uint8)
 
 
-def _bytes(texts: Any) -> Any:
+def joined_bytes(texts: Any) -> Any:
     """All of an array's text, end to end."""
     starts, data = _layout(texts)
     return data[starts[0] : starts[-1]].data
@@ -108,7 +108,7 @@ def _cells(column: Any, delimiter: str) -> Any:
 
 def _quoted(texts: Any, delimiter: str) -> Any:
     texts = texts.cast(pa.string())
-    data, special = bytes(_bytes(texts)) if len(texts) else b"", pc.starts_with(texts, " ")
+    data, special = bytes(joined_bytes(texts)) if len(texts) else b"", pc.starts_with(texts, " ")
     for mark in (delimiter, '"', "\n", "\r"):
         if mark.encode() in data:
             special = pc.or_(special, pc.match_substring(texts, mark))

@@ -192,7 +192,9 @@ class _Reader:
         rows, objects = rows[others.notna().to_numpy()], others.dropna().to_numpy(dtype=object)
         cells.numbers = np.array(cells.numbers)
         cells.stated = np.array(np.broadcast_to(cells.stated, len(series)))
-        plain = np.array([type(cell) is float for cell in objects], bool) & (not self.spec.choices)
+        plain = np.array([type(cell) in (float, int) and abs(cell) < 1e300 for cell in objects], bool) & (
+            not self.spec.choices
+        )
         part = _plain(objects[plain].astype(float), self.column.measure)
         cells.numbers[rows[plain]], cells.stated[rows[plain]] = part.numbers, part.stated
         known: dict[tuple[type, Any], float] = {}

@@ -172,7 +172,7 @@ def _measure(header: object, name: str, spec: Parameter, symbols: str | None, na
     inside = _tokens(note)
     said = outside + inside
     unknown = {w for w in inside if w not in {*_TIME_WORDS, *_IDLE_WORDS, *PERCENT, *_tokens(spec.unit)}}
-    length = TIMES.get(note.lower()) or _length_of_time(said)
+    length = _length_of_time(said) or TIMES.get(note.lower())
     percent = any(word in PERCENT for word in said)
     if fault := _misfit(name, spec.unit, " ".join(said), length, percent):
         fix = f" Use {naming('holding_rate', header)}." if name == "holding_cost" and percent else ""
