@@ -21,7 +21,7 @@ from .members import Alternative
 from .samples import Samples
 
 _PENALTY = 1e6  # for breaking a scaled row, while no mix of the known policies meets it
-_ROUNDS = 60
+_ROUNDS, _MANY_COLUMNS = 60, 2000
 _MILP = {"mip_rel_gap": 2e-7, "mip_feasibility_tolerance": 1e-9}
 
 
@@ -49,8 +49,6 @@ class Master:
         self.engine = find_engine(
             "mip_solver", settings.mip_solver, own | {**settings.options.get("mip_solver", {})}, settings.tee
         )
-        # Another solver might give no duals. With many near ties, simplex takes five times as long.
-        self._pricer = find_engine("mip_solver", None, {"solver": "ipm"})
         forms, place = (
             [linear_form(row.body) for row in menu.rows],
             {v: p for p, v in enumerate(self.variables)},
@@ -136,8 +134,7 @@ class Master:
         matrix = [self._columns(owners, samples.outputs[known]), _matrix(entries, (len(self.scales), slacks))]
         form = _Form(self, fixed, relaxed=True)
         form.add_columns(sparse.hstack(matrix), 0.0, math.inf)
-        run = self._pricer.solve(form.program(), self.settings.seconds_left)
-        if run.status != "optimal" or run.point is None or not isinstance(run, Run):
+        if (run := self._solve_lp(form.program())) is None or run.point is None:
             return None
         values, mix, slack = np.split(run.point, [count, count + len(known)])
         totals, sums = np.bincount(owners, mix), np.zeros((len(samples.alternatives), 2))
@@ -150,6 +147,16 @@ class Master:
             np.append(1.0, run.row_multipliers * self.scales[0] / self.scales[1:]),
         )
         return plan, max(abs(objective), self.scales[0]), mix > 0
+
+    def _solve_lp(self, program: Program) -> Run | None:
+        """Always by HiGHS, which gives duals. On many near ties its interior point is the faster by far."""
+        for method in ("ipm", "simplex") if len(program.start) > _MANY_COLUMNS else ("simplex", "ipm"):
+            run = find_engine("mip_solver", None, {"solver": method}).solve(
+                program, self.settings.seconds_left
+            )
+            if run.status == "optimal" and isinstance(run, Run):
+                return run
+        return None
 
     def choose(self, only_proved: bool, seconds: float) -> Choice:
         """Solve the MILP. With `only_proved` it has just the cuts that are sure to hold."""

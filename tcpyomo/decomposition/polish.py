@@ -45,7 +45,9 @@ def _times(alternative: Alternative, frequency: float, share: float) -> Iterator
     times = {"cycle_time": cycle} | dict.fromkeys(model.free_times, share * cycle)
     levels = {"order_frequency": frequency, "frequency_in_use": frequency}
     levels |= {f"{name}_in_use": value for name, value in vars(p).items()}
-    for name, value in vars(evaluate(model, p, times, "cost", alternative.regime).with_spans).items():
+    found = evaluate(model, p, times, "cost", alternative.regime)
+    yield block.regimes[found.stated[int(found.stated_regime)].name].binary_indicator_var, 1.0
+    for name, value in vars(found.with_spans).items():
         levels |= {name: value, f"{name}_share": value / cycle}
     for name, value in levels.items():
         if (variable := block.component(name)) is not None and variable.is_variable_type():

@@ -104,8 +104,8 @@ class Structure:
         if len(owners) != 1:
             return False
         (member,) = owners
-        rest = self.logic.closure([*guard, *(variables - member.ports.keys())])
-        if rest is None or len(rest - member.local) > _PRIVATE:
+        rest = variables.union(guard) - member.ports.keys() - member.local
+        if len(rest) > _PRIVATE or not all(map(self.logic.is_discrete, rest)):
             return False
         member.local |= rest
         member.private.append((guard, row))

@@ -50,7 +50,10 @@ def _assortment(m: Any, items: Mapping[int, Item], formulation: str, fees: list[
 
 
 def _draw_sourcing(random: np.random.Generator, solved: pd.DataFrame) -> dict[str, Any]:
-    """The last supplier is the cheapest, and asks for orders of about the usual size or more."""
+    """The last supplier is the cheapest, and asks for orders of about the usual size or more.
+
+    The space is what the items would take if stock had a price, so it binds and can be met.
+    """
     offers = [
         [
             {
@@ -67,7 +70,7 @@ def _draw_sourcing(random: np.random.Generator, solved: pd.DataFrame) -> dict[st
     ]
     spending = float((solved["unit_cost"] * solved["demand"]).sum())
     fees = (spending * random.uniform(0.001, 0.004, _SUPPLIERS)).tolist()
-    return {"offers": offers, "fees": fees, "space": 0.8 * float(solved["peak_stock"].sum())}
+    return {"offers": offers, "fees": fees, "space": 1.001 * float(solved["lean_stock"].sum())}
 
 
 def _sourcing(
@@ -127,7 +130,7 @@ def _location(
 
 
 class Family(NamedTuple):
-    draw: Callable[[np.random.Generator, pd.DataFrame], dict[str, Any]]  # from each item's own optimum
+    draw: Callable[[np.random.Generator, pd.DataFrame], dict[str, Any]]  # given each item's optimum
     state: Callable[..., Any]  # fills a model, and returns its objective
 
 

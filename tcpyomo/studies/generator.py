@@ -12,7 +12,7 @@ from ..language.evaluation import evaluate
 from ..language.instance import MAX_CYCLE, MIN_CYCLE, Instance
 from ..language.item import Item
 from ..models import MODELS, PAPERS, TradeCredit, find_model
-from ..portfolios.pricing import Items
+from ..portfolios.items import Items
 from ..solving.arrays import solve_rows
 from ..tables.catalogue import Catalogue
 from ..theorems.common import Scope
@@ -65,6 +65,8 @@ def generate_coupled(
         best = evaluate(kind, p, times, "profit")
         solved = items.assign(profit=best.objective, cycle_time=best.x.cycle_time)
         solved = solved.assign(**{name: best.formula(name) for name in ("order_quantity", "peak_stock")})
+        dear = solve_rows(kind, p, Scope("profit", MIN_CYCLE, MAX_CYCLE, 0.1 * p.unit_cost)).times
+        solved["lean_stock"] = evaluate(kind, p, dear, "profit").formula("peak_stock")
         data = FAMILIES[family].draw(np.random.default_rng([seed, size]), solved)
         return Choices(f"{kind.model}-{family}{size}-{seed}", kind, items, family, data)
     # What the items use when stock and orders have a price: as limits, both then bind.

@@ -132,11 +132,13 @@ def best_profit(problem, frame):
 def check(problem, expected, proved):
     solution = tc.solve_model(problem.build())
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
-    assert solution.guarantee == ("global" if proved else "local")
+    if proved is not None:
+        assert solution.guarantee == ("global" if proved else "local")
 
 
 def stock_is_convex(model):
-    return model.convex and not model.free_times
+    """None where stock is a decision of its own: a proof then depends on whether its limit binds."""
+    return None if model.free_times else model.convex
 
 
 @every_model

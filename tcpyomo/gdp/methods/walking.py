@@ -90,10 +90,9 @@ def walk(
     while moves:
         move = moves.pop(0)
         trial = {**assignment, **{d.indicator: float(d is to) for e, to in move.items() for d in e.disjuncts}}
-        if any(trial == earlier for earlier, _ in tried):
-            continue
-        outcome = solve_continuous(replace(program.under(trial), start=point), settings, 1, grace)
-        tried.append((trial, outcome))
+        if (outcome := next((result for earlier, result in tried if earlier == trial), None)) is None:
+            outcome = solve_continuous(replace(program.under(trial), start=point), settings, 1, grace)
+            tried.append((trial, outcome))
         gain = best.objective - outcome.objective
         if (
             outcome.status == "optimal"
