@@ -61,7 +61,7 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "files", nargs="*", help="instances; by default the bundled ones, unless some are generated"
     )
-    compare.add_argument("--methods", nargs="+", help=f"of {' '.join(METHODS)}; default: all installed")
+    compare.add_argument("--methods", nargs="+", help=f"of {' '.join(METHODS)}; default: all")
     compare.add_argument("--formulations", nargs="+", help=f"{_FORMULATIONS}; default: each method's own")
     compare.add_argument("--bundled", action="store_true", help="include the bundled instances")
     compare.add_argument(
@@ -69,7 +69,18 @@ def parser() -> argparse.ArgumentParser:
     )
     compare.add_argument("--joint", type=int, metavar="COUNT", help="add instances that decide the price too")
     compare.add_argument(
-        "--coupled", type=int, nargs="+", default=[], metavar="SIZE", help="add items under shared limits"
+        "--coupled",
+        type=int,
+        nargs="+",
+        default=[],
+        metavar="SIZE",
+        help="add models of so many coupled items",
+    )
+    compare.add_argument(
+        "--family",
+        action="append",
+        metavar="NAME",
+        help="of --coupled (default size: 5): limits (the default), assortment, sourcing or location; may be repeated",
     )
     compare.add_argument("--model", action="append", help="generate for this model only; may be repeated")
     compare.add_argument("--seed", type=int, default=0)

@@ -1,5 +1,6 @@
 """The commands `sweep`, `plot`, `compare` and `reproduce`."""
 
+import itertools
 from argparse import Namespace
 from typing import Any
 
@@ -97,10 +98,12 @@ def plot(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     ax = arguments.profile and _new_axes(arguments.profile)
     instances: list[Any] = list(arguments.files)
+    sizes = arguments.coupled or [5] * bool(arguments.family)
+    coupled = list(itertools.product(dict.fromkeys(arguments.family or ["limits"]), sizes))
     for model in arguments.model or PAPERS:
         for count, joint in ((arguments.generate, False), (arguments.joint, True)):
             instances += [] if count is None else tc.generate(model, count, arguments.seed, joint)
-        instances += [tc.generate_coupled(model, size, arguments.seed) for size in arguments.coupled]
+        instances += [tc.generate_coupled(model, size, arguments.seed, family) for family, size in coupled]
     if arguments.bundled or not instances:
         instances = [path for path in bundled().values() if path.suffix == ".toml"] + instances
     names = [each and common.split_list(each) for each in (arguments.methods, arguments.formulations)]

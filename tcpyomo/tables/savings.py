@@ -17,6 +17,9 @@ def put_savings(group: Group, objective: str, results: Results) -> None:
     if not np.any(group.current > 0):
         return
     known = group.take(np.flatnonzero(np.broadcast_to(group.current > 0, len(group.rows))))
+    outside = (known.current < known.lots.least * (1 - 1e-9)) | (known.current > known.lots.most * (1 + 1e-9))
+    for row in known.rows[np.broadcast_to(outside, len(known.rows))].tolist():
+        results.note(row, "current_quantity is outside what can be ordered, so saving may be below 0.")
     today = replace(known, lots=Lots(known.current, known.current))
     for way, best in today.choices(Scope(objective, *ANY_CYCLE)):
         losses = np.broadcast_to(loss(way.evaluate(best.times, objective), objective), len(way.rows))

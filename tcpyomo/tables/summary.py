@@ -45,6 +45,8 @@ def totals(table: pd.DataFrame) -> list[tuple[str, float]]:
     lines += [(f"Items with status {status}", int(n)) for status, n in counts.items() if status != "optimal"]
     if measure in TITLES:
         lines.append((TITLES[measure], float(table["objective"].sum(min_count=1))))
+    if measure == "cost" and "breakdown_cash_discount" in table:
+        lines.append(("  of which cash discounts taken", float(table["breakdown_cash_discount"].sum())))
     lines.append(("Orders a year", float(table["orders_per_year"].sum(min_count=1))))
     lines.append(("Yearly saving against the current quantities", total_saving(table)))
     if plan := plan_of(table):

@@ -122,3 +122,10 @@ def test_a_comparison(command):
     assert command(*arguments.split())[0] == 0
     assert list(pd.read_csv("runs.csv")["verdict"]) == ["correct"] * 2
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_comparison_of_families(command):
+    arguments = "compare --model limited_storage --methods enumerate --coupled 2 -o runs.csv --family"
+    assert command(*arguments.split(), "assortment", "--family", "limits")[0] == 0
+    assert [name.split("-")[1] for name in pd.read_csv("runs.csv")["instance"]] == ["assortment2", "coupled2"]
+    assert "Did you mean 'sourcing'" in command("compare", "--family", "sorcing")[2]

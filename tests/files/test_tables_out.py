@@ -56,7 +56,9 @@ def test_csv_is_what_pandas_writes(tmp_path):
     numbers = pd.DataFrame({"x": [*np.random.default_rng(0).lognormal(0, 30, 999), np.inf, -np.inf, np.nan]})
     tc.write_table(numbers, tmp_path / "b.csv")
     pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "b.csv", float_precision="round_trip"), numbers, check_exact=True
+        pd.read_csv(tmp_path / "b.csv", converters={"x": lambda text: float(text or "nan")}),
+        numbers,
+        check_exact=True,
     )
 
 
@@ -124,7 +126,7 @@ def test_a_portfolio_as_a_workbook(tmp_path):
 def test_tables_with_nothing_in_them(tmp_path, frame, ending):
     tc.write_table(frame, tmp_path / f"a.{ending}")
     if ending == "xlsx":
-        assert list(pd.read_excel(tmp_path / "a.xlsx")) == list(frame)
+        assert list(pd.read_excel(tmp_path / "a.xlsx", engine="openpyxl")) == list(frame)
     else:
         assert len((tmp_path / "a.csv").read_text().splitlines()) == len(frame) + 1
 

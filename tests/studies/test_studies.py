@@ -1,8 +1,11 @@
 """Sweeps, comparisons, the generator, the reproduction and the plots."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
+from brute import drawn
 from draws import ITEM, PRICED, each_model, frame_of
 from matplotlib.figure import Figure
 
@@ -141,3 +144,27 @@ def test_plots_of_studies():
     runs = runs.assign(solve_seconds=[1, 4, 1, 2], verdict=["correct", "correct", "wrong", "correct"])
     x, y = tc.plot_profile(runs, ax=axes()).lines
     assert (x.get_ydata()[-1], list(y.get_xdata()[1:3]), y.get_ydata()[-1]) == (0.5, [1, 4], 1)
+
+
+def test_each_offer_is_drawn_over_its_own_range_and_by_name():
+    names = ["_list", r"$\bulk$"]
+    offers = [tc.Offer(names[0], max_quantity=500), tc.Offer(names[1], min_quantity=600, unit_cost=49)]
+    ax = tc.plot_objective(tc.Instance(ITEM, offers=offers, name="$a_{$"), ax=axes())
+    ax.figure.savefig(io.BytesIO())
+    (bulk, listed, optimum), days = ax.lines, ax.lines[0].get_xdata()
+    assert legend(ax).startswith(f"{names[1]} {names[0]} optimum")
+    assert days[~np.isnan(bulk.get_ydata())].min() == pytest.approx(600 / 3000 * 365)
+    assert days[~np.isnan(listed.get_ydata())].max() == pytest.approx(500 / 3000 * 365, abs=0.3)
+    assert np.nanmin(bulk.get_ydata()) == pytest.approx(optimum.get_ydata()[0])
+    assert (ax.get_title()[:5], ax.get_ylabel()) == ("$a_{$", "yearly cost with goods (money/year)")
+
+
+@pytest.mark.parametrize("name", ["trade_credit_everything", "own"])
+def test_plots_of_searched_models_have_titles_and_units(name):
+    item = drawn(name, 1)[0]
+    solution, costs = tc.solve(item), item.order_cost * np.array([0.5, 1, 2])
+    pictures = [plot(item, solution, ax=axes()) for plot in (tc.plot_objective, tc.plot_stock)]
+    pictures.append(tc.plot_sweep(tc.sweep(item, order_cost=costs), ax=axes()))
+    pictures.append(tc.plot_regimes(item, ax=axes(), order_cost=costs, supplier_credit=[0.01, 0.5]))
+    assert np.nanmin(pictures[0].lines[0].get_ydata()) == pytest.approx(solution.objective, rel=1e-4)
+    assert all(ax.get_title() and ax.get_xlabel()[-1] == ax.get_ylabel()[-1] == ")" for ax in pictures)
