@@ -1,17 +1,23 @@
 """The examples in the docs and in examples/ run, and the docs' links lead somewhere."""
 
 import doctest
+import functools
 import importlib
+import itertools
+import math
 import re
 import runpy
 import shlex
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from matplotlib import pyplot
 
 import tcpyomo as tc
+from tcpyomo.language.evaluation import evaluate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/**/*.md"))]
@@ -96,3 +102,64 @@ def test_own_model():
     assert tc.solve_model(built).objective == pytest.approx(names["alone"].objective)
     for method in ("bigm", "hull", "loa", "global"):
         assert tc.solve(names["item"], method=method).objective == pytest.approx(names["alone"].objective)
+
+
+def test_assortment():
+    names = example("assortment.py")
+    table, fees = (
+        pd.DataFrame([each.to_dict() for each in names["products"].values()]),
+        list(names["fees"].values()),
+    )
+    gains = [
+        tc.solve_portfolio(
+            table.iloc[subset], "limited_storage", max_space=names["SPACE"], space=1, objective="profit"
+        ).objective
+        - sum(fees[place] for place in subset)
+        for count in range(1, 5)
+        for subset in map(list, itertools.combinations(range(4), count))
+    ]
+    assert names["solution"].objective == pytest.approx(max(gains), rel=1e-6)
+
+
+def test_sourcing():
+    names = example("sourcing.py")
+    ranked, fees = (
+        [tc.solve(part, offers=names["offers"](part)).offers for part in names["parts"].values()],
+        names["fees"],
+    )
+    totals = [
+        sum(offers[name].objective for offers, name in zip(ranked, choice, strict=True))
+        + sum(map(fees.get, set(choice)))
+        for choice in itertools.product(fees, repeat=3)
+    ]
+    assert names["solution"].objective == pytest.approx(min(totals), rel=1e-6)
+
+
+def test_location():
+    names = example("location.py")
+    sites, towns, demands = names["sites"], names["towns"], names["demands"]
+
+    @functools.cache
+    def depot(demand):
+        return demand and names["FEE"] + tc.solve(names["goods"].replace(demand=demand)).objective
+
+    def total(homes):
+        freight = sum(demands[town] * math.dist(towns[town], sites[site]) for town, site in homes.items())
+        return names["FREIGHT"] * freight + sum(
+            depot(sum(demands[t] for t in towns if homes[t] == s)) for s in sites
+        )
+
+    best = min(total(dict(zip(towns, homes, strict=True))) for homes in itertools.product(sites, repeat=5))
+    assert names["solution"].objective == pytest.approx(best, rel=1e-6)
+
+
+def test_joint_replenishment():
+    names, periods = example("joint_replenishment.py"), np.linspace(0.02, 0.5, 4001)
+
+    def cost(item, cycles):
+        return evaluate(type(item), item.resolve(item.to_dict()), {"cycle_time": cycles}, "cost").objective
+
+    each = [cost(item, np.arange(1, 9)[:, None] * periods).min(axis=0) for item in names["items"].values()]
+    assert names["solution"].objective == pytest.approx(
+        (names["TRUCK"] / periods + sum(each)).min(), rel=1e-6
+    )

@@ -29,7 +29,7 @@ _MILP = {"mip_rel_gap": 2e-7, "mip_feasibility_tolerance": 1e-9}
 class Plan:
     objective: float  # infinite if the rows cannot be met
     values: dict[int, float]  # of the parent's variables
-    policies: dict[int, np.ndarray]  # by the place of an alternative
+    policies: dict[int, np.ndarray]  # by alternative: the mean frequency, share and cycle of its mix
     prices: np.ndarray  # of the rows, the objective first
 
 
@@ -137,8 +137,12 @@ class Master:
         if (run := self._solve_lp(form.program())) is None or run.point is None:
             return None
         values, mix, slack = np.split(run.point, [count, count + len(known)])
-        totals, sums = np.bincount(owners, mix), np.zeros((len(samples.alternatives), 2))
-        np.add.at(sums, owners, mix[:, None] * samples.policies[known])
+        totals, sums = np.bincount(owners, mix), np.zeros((len(samples.alternatives), 3))
+        np.add.at(
+            sums,
+            owners,
+            mix[:, None] * np.column_stack([samples.policies[known], 1 / samples.policies[known, 0]]),
+        )
         objective = run.objective * self.scales[0]
         plan = Plan(
             objective if slack.sum() < 1e-9 else math.inf,

@@ -1,6 +1,6 @@
 """From a plan to a point of the parent itself, solved by the NLP solver with the plan's choices fixed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,8 +16,24 @@ from .members import Alternative
 
 
 def polish(program: Program, alternatives: Sequence[Alternative], plan: Plan, settings: Settings) -> Search:
+    """A mix of convex policies is matched by its mean frequency. Its mean cycle keeps its stock instead."""
+    by_frequency = {place: (frequency, share) for place, (frequency, share, _) in plan.policies.items()}
+    found = _polish(program, alternatives, plan, by_frequency, settings)
+    if found.best.point is not None:
+        return found
+    by_cycle = {place: (1 / cycle, share) for place, (_, share, cycle) in plan.policies.items()}
+    return _polish(program, alternatives, plan, by_cycle, settings)
+
+
+def _polish(
+    program: Program,
+    alternatives: Sequence[Alternative],
+    plan: Plan,
+    policies: Mapping[int, tuple[float, float]],
+    settings: Settings,
+) -> Search:
     point = np.where(program.integer, 0.0, program.start)
-    for place, policy in plan.policies.items():
+    for place, policy in policies.items():
         alternative = alternatives[place]
         point[list(alternative.assignment)] = list(alternative.assignment.values())
         for variable, value in _times(alternative, *policy):

@@ -28,7 +28,7 @@ def batch_key(alternative: Alternative) -> object:
     assert alternative.values is not None
     shape = [(n, v if isinstance(v, str) else (math.isinf(v), v == 0)) for n, v in alternative.values.items()]
     member = alternative.member
-    return member.description.model, member.block.integration_rule, alternative.regime, tuple(shape)
+    return member.description.model, member.description.rule, alternative.regime, tuple(shape)
 
 
 class Batch:
@@ -44,7 +44,7 @@ class Batch:
                 for n, v in values[0].items()
             }
         )
-        self.free_times, self.rule = self.model.free_times_for(self.p), first.member.block.integration_rule
+        self.free_times, self.rule = self.model.free_times_for(self.p), first.member.description.rule
         if len(self.free_times) > 1:
             raise NotSeparable
         self.low, self.high = map(_column, zip(*[a.member.cycle_range() for a in alternatives], strict=True))

@@ -141,7 +141,9 @@ class _Route:
     def _price(self, places: list[int], integers: dict[int, float]) -> None:
         allowed = np.isin(np.arange(len(self.samples.alternatives)), places)
         if plan := self._plan(allowed, integers, TOLERANCE / 50):
-            self.samples.learn(self.master.port_prices(plan.prices))
+            # Where no policy meets the rows, the cut must leave out the objective, or money would pay it off.
+            weight = float(math.isfinite(plan.objective))
+            self.samples.learn(self.master.port_prices(np.append(weight, plan.prices[1:])))
             self.plans.append(plan)
 
     def _polish(self, bound: float) -> None:

@@ -55,7 +55,7 @@ class Samples:
         self._keep(idle, np.ones((len(idle), 2)), self.reference[idle])
         for places in groups.values():
             # Integrals multiply the size of the arrays.
-            most = len(places) if self.alternatives[places[0]].member.block.integration_rule is None else 8
+            most = len(places) if self.alternatives[places[0]].member.description.rule is None else 8
             for part in np.array_split(places, -(-len(places) // most)):
                 self._open(part)
         for prices in self._first_prices():
@@ -121,7 +121,7 @@ class Samples:
         proved, new = self.are_safe(prices), np.zeros(len(prices), bool)
         for place in np.flatnonzero(found.feasible).tolist():
             norm = abs(scaled[place]).max()
-            key = place, *np.round(scaled[place] / norm, 6).tolist()
+            key = place, *[float(f"{weight:.6g}") for weight in scaled[place] / norm]
             if key not in self.cuts:
                 self.cuts[key], new[place] = (
                     (place, scaled[place] / norm, levels[place] / norm, proved[place]),

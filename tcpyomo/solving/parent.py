@@ -82,11 +82,11 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
 
 
 def _integral_remark(block: Any, description: Description) -> str:
-    if block.integration_rule is None or not pyo.value(description.factor, exception=False):
+    if description.rule is None or not pyo.value(description.factor, exception=False):
         return ""
     model = description.model
     return remarks.block_integral_remark(
-        block, model, model.resolve(current_values(description)), model.objectives[0]
+        block, model, model.resolve(current_values(description)), model.objectives[0], description.rule
     )
 
 

@@ -1,0 +1,65 @@
+"""Parents whose blocks switch, on the synthetic instances that the tests check."""
+
+import json
+import math
+from pathlib import Path
+
+import pyomo.environ as pyo
+from timing import benchmark, report, seconds
+
+import tcpyomo as tc
+
+CASES = Path(__file__).parents[1] / "tests" / "decomposition" / "parents.json"
+
+
+def assortment(m, items, case):
+    m.listed = pyo.Var(list(items), within=pyo.Binary)
+    m.shop = tc.block(items, active=m.listed)
+    gain = sum(m.shop[i].profit - case["fees"][i] * m.listed[i] for i in items)
+    m.goal = pyo.Objective(expr=gain, sense=pyo.maximize)
+
+
+def sourcing(m, items, case):
+    suppliers = range(len(case["fees"]))
+    m.used = pyo.Var(suppliers, within=pyo.Binary)
+    m.shop = pyo.Block(list(items), rule=lambda _, i: tc.block(items[i], offers=offers(case, i)))
+    m.links = pyo.Constraint(
+        list(items),
+        suppliers,
+        rule=lambda m, i, s: m.shop[i].offers[str(s)].binary_indicator_var <= m.used[s],
+    )
+    spent = sum(shop.cost + shop.unit_cost * shop.demand for shop in m.shop.values())
+    m.goal = pyo.Objective(expr=spent + sum(case["fees"][s] * m.used[s] for s in suppliers))
+
+
+def offers(case, place):
+    return (
+        [tc.Offer(str(s), **terms) for s, terms in enumerate(case["offers"][place])]
+        if "offers" in case
+        else None
+    )
+
+
+def together(write, items, case):
+    write(m := pyo.ConcreteModel(), items, case)
+    m.space = pyo.Constraint(expr=sum(shop.peak_stock for shop in m.shop.values()) <= case["space"])
+    solution = tc.solve_model(m)
+    assert solution.guarantee == "global"
+    assert math.isclose(solution.objective, case["optimum"], rel_tol=1e-6)
+
+
+def measure(write):
+    case = next(c for c in json.loads(CASES.read_text()) if (c["kind"], c["size"]) == (write.__name__, [200]))
+    items = {place: tc.LimitedStorage(**values) for place, values in enumerate(case["items"])}
+    times = seconds(
+        lambda: together(write, items, case),
+        lambda: [tc.solve(item, offers=offers(case, place)) for place, item in items.items()],
+        repeats=1,
+    )
+    report(f"{write.__name__} of 200 items, built and proved", *times, "each item and offer alone")
+
+
+@benchmark
+def switches():
+    measure(assortment)
+    measure(sourcing)
