@@ -18,7 +18,19 @@ Bounds = dict[str, tuple[float, float]]
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Offer:
-    """A supplier's terms: parameters that override the item's, and limits on the order quantity."""
+    """A supplier's terms: parameters that override the item's, and limits on the order quantity.
+
+    Pass a list of them as `offers`. Exactly one is taken, so add one without terms if the item's own are a
+    choice too. If one sets `unit_cost`, they are compared with the cost of the goods included.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.TradeCredit(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15)
+    >>> offers = [tc.Offer("net 30"), tc.Offer("2/10", unit_cost=49, supplier_credit="10 days"),
+    ...           tc.Offer("bulk", min_quantity=1000, supplier_credit="60 days")]
+    >>> list(tc.solve(item, offers=offers).offers)  # best first
+    ['2/10', 'net 30', 'bulk']
+    """
 
     name: str
     min_quantity: float
@@ -47,7 +59,18 @@ class Offer:
 
 @dataclasses.dataclass(frozen=True)
 class Instance:
-    """An item, with what is to be decided about it. `tc.load` returns one."""
+    """An item, with what is to be decided about it. `tc.load` returns one, and it serves as an item does.
+
+    `objective`, `decide`, `offers`, `min_cycle` and `max_cycle` are those of `solve`, whose own keywords
+    override them. `name` labels the instance in comparisons.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.TradeCredit(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15)
+    >>> weekly = tc.Instance(item, objective="profit", max_cycle="7 days")
+    >>> tc.solve(weekly).status, tc.solve(weekly, max_cycle=1).status
+    ('at_limit', 'optimal')
+    """
 
     item: Item
     _: dataclasses.KW_ONLY

@@ -23,10 +23,27 @@ Inequalities = list[tuple[Value, Value]]  # each pair reads: left ≤ right
 
 @dataclasses.dataclass(frozen=True)
 class Regime:
-    """A range of policies over which one set of formulas holds.
+    """A range of policies over which one set of formulas holds. An `Item` may list these in `regimes`.
 
-    `when` lists pairs (a, b) that mean a ≤ b. `costs` are the yearly terms that differ by regime.
+    That is needed only for a cost that jumps, or for names of your own: `maximum` and `minimum` find the
+    others. `when` lists pairs (a, b) that mean a ≤ b. `costs` are the yearly terms that differ by regime.
     `spans` are lengths of time that differ by regime; the model's formulas read them from `x`.
+
+    >>> import tcpyomo as tc
+    >>> class FreeFreight(tc.Item):
+    ...     @staticmethod
+    ...     def regimes(p, x):
+    ...         lot = p.demand * x.cycle_time
+    ...         return [tc.Regime("free", "a large lot ships free", [(800, lot)]),
+    ...                 tc.Regime("paid", "a small lot pays freight", [(lot, 800)], costs={"freight": 500.0})]
+    ...
+    ...     @staticmethod
+    ...     def costs(p, x):
+    ...         T = x.cycle_time
+    ...         return {"ordering": p.order_cost / T, "holding": p.holding_cost * p.demand * T / 2}
+    >>> solution = tc.solve(FreeFreight(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100))
+    >>> solution.regime, round(solution.order_quantity)
+    ('free', 800)
     """
 
     name: str
@@ -62,7 +79,29 @@ class _Declared:
 class Item(_Declared):
     """An item under two-level trade credit: immutable, keyword-only and checked when made.
 
-    Subclass it to define a model of your own. A parameter that another stands in for reads as None.
+    Every model takes `demand`, `order_cost`, `holding_cost`, `unit_cost` and `price`, and the credit terms
+    `supplier_credit`, `customer_credit`, `interest_earned` and `interest_charged`, which default to 0. Times
+    are years and rates are per year; text such as "30 days" or "12%" is converted. `holding_rate`, `markup`,
+    and `demand_intercept` with `demand_slope` may stand in for a parameter, which then reads as None.
+
+    Subclass it to write a model of your own. Declare further parameters with `parameter`, and give the
+    yearly `costs` as arithmetic on `p`, the parameters, and `x`, the times of a cycle. Use `maximum` and
+    `minimum` in place of cases, and `integral` in place of closed forms.
+
+    >>> import tcpyomo as tc
+    >>> class LateFee(tc.Item):
+    ...     fee: float = tc.parameter("for each unit unsold on the due date", "money/unit")
+    ...
+    ...     @staticmethod
+    ...     def costs(p, x):
+    ...         T = x.cycle_time
+    ...         return {"ordering": p.order_cost / T, "holding": p.holding_cost * p.demand * T / 2,
+    ...                 "fees": p.fee * p.demand * tc.maximum(T - p.supplier_credit, 0) / T}
+    >>> item = LateFee(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...                supplier_credit=0.1, fee=0.2)
+    >>> solution = tc.solve(item)
+    >>> round(solution.order_quantity), solution.regime
+    (424, 'cycle_time_above_supplier_credit')
     """
 
     model: ClassVar[str] = "item"

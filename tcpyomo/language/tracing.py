@@ -188,10 +188,29 @@ class Replay:
     def __call__(self, symbol: Value) -> Value:
         if not isinstance(symbol, Symbol):
             return symbol
-        known = self._within if self._within and symbol.depends_on("t") else self._values
-        if symbol not in known:
-            known[symbol] = self._compute(symbol)
-        return known[symbol]
+        stack = [symbol]  # a formula that loops may nest deeper than Python recurses
+        while stack:
+            if stack[-1] in (known := self._store(stack[-1])):
+                stack.pop()
+            elif missing := [each for each in self._needs(stack[-1]) if each not in self._store(each)]:
+                stack += missing
+            else:
+                known[stack[-1]] = self._compute(stack[-1])
+        return self._store(symbol)[symbol]
+
+    def _store(self, symbol: Symbol) -> dict[Symbol, Value]:
+        return self._within if self._within and symbol.depends_on("t") else self._values
+
+    def _known(self, value: Value) -> Value:
+        return self._store(value).get(value) if isinstance(value, Symbol) else value
+
+    def _needs(self, symbol: Symbol) -> list[Symbol]:
+        arguments = symbol.arguments[2:] if symbol.operation is integral else symbol.arguments
+        # A feature that is off multiplies its terms by zero, and they are then never built.
+        if symbol.operation is operator.mul:
+            factor = self._known(simpler := min(arguments, key=_breadth))
+            arguments = (simpler,) if factor is None or is_zero(factor) else arguments
+        return [each for each in arguments if isinstance(each, Symbol)]
 
     def compare(self, symbol: Symbol, first: Value, second: Value) -> Value:
         """The value of a maximum, a minimum or an is_at_most."""
@@ -204,10 +223,7 @@ class Replay:
         if operation is integral:
             body, time, start, end = arguments
             return integral(lambda value: self._at(body, time, value), self(start), self(end))
-        # A feature that is off multiplies its terms by zero, and they are then never built.
-        if operation is operator.mul and is_zero(self(min(arguments, key=_breadth))):
-            return 0.0
-        values = [self(each) for each in arguments]
+        values = [self._known(each) for each in arguments]
         if operation is operator.mul and any(map(is_zero, values)):
             return 0.0
         if operation is operator.truediv and any(map(is_zero, values)):

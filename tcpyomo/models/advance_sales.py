@@ -27,7 +27,19 @@ def _booked_sales(p: Values) -> Value:
 
 
 class AdvanceSales(Item):
-    """Two-level trade credit with an advance-sales discount and cancellations (Thangam 2015)."""
+    """Two-level trade credit with an advance-sales discount and cancellations (Thangam 2015).
+
+    At a `discount`, own customers book ahead by `own_response`, and those of rivals (`rival_demand`) by
+    `rival_response`; `cancellation_rate` of the bookings lapse. Customers pay `customer_credit` after the
+    sale. Decide the discount on profit: the cost leaves out the revenue that it loses.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.load("thangam_2015_example_1").item
+    >>> isinstance(item, tc.AdvanceSales)
+    True
+    >>> round(tc.solve(item, objective="profit", decide={"discount": (0, 1)}).decisions["discount"], 3)
+    0.033
+    """
 
     model = "advance_sales"
     paper = "Thangam 2015"

@@ -8,7 +8,19 @@ from ..units import FRACTION
 
 
 class Backorders(Item):
-    """Two-level trade credit with planned shortages (Manju Priya and Rosario 2017)."""
+    """Two-level trade credit with planned shortages (Manju Priya and Rosario 2017).
+
+    All demand in a shortage waits, at `shortage_cost`, and is paid on delivery. Other customers pay
+    `upfront_fraction` at the sale, and the rest at `customer_credit` into the cycle. A solution's `decisions`
+    hold the `stock_time` and the `shortage_time`. See `Item` for the common parameters.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.Backorders(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15,
+    ...     shortage_cost=8)
+    >>> {name: round(365 * time) for name, time in tc.solve(item).decisions.items()}
+    {'stock_time': 18, 'shortage_time': 33}
+    """
 
     model = "backorders"
     paper = "Manju Priya and Rosario 2017"

@@ -31,7 +31,20 @@ def credit_deposit_time(p: Values) -> Value:
 
 
 class DiscountedCashFlow(Item):
-    """Two-level trade credit with discounted cash flows (Tripathi, Singh and Sang 2015)."""
+    """Two-level trade credit with discounted cash flows (Tripathi, Singh and Sang 2015).
+
+    Cash flows are discounted at `discount_rate`. Until `customer_credit`, each unit in stock draws further
+    sales on credit, by `stock_sensitivity`. The cycle lasts at least that long, and the objective is always
+    profit.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.DiscountedCashFlow(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15,
+    ...     customer_credit="10 days", discount_rate=0.1, stock_sensitivity=0.3)
+    >>> solution = tc.solve(item)
+    >>> solution.objective_name, round(solution.order_quantity)
+    ('profit', 202)
+    """
 
     model = "discounted_cash_flow"
     paper = "Tripathi, Singh and Sang 2015"

@@ -109,7 +109,16 @@ _SPACE = ("own_capacity", "rented_holding_cost")
 
 
 class Huang2003(LimitedStorage):
-    """Unlimited space, and goods sold at cost (Huang 2003)."""
+    """Unlimited space, and goods sold at cost (Huang 2003).
+
+    It is `LimitedStorage` without `price` and rented space.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.Huang2003(demand=3000, order_cost=150, holding_cost=3, unit_cost=50,
+    ...     supplier_credit="30 days", customer_credit="10 days", interest_earned=0.12, interest_charged=0.15)
+    >>> round(tc.solve(item).order_quantity)
+    313
+    """
 
     model = "huang_2003"
     paper = "Huang 2003"
@@ -117,7 +126,16 @@ class Huang2003(LimitedStorage):
 
 
 class Teng2002(LimitedStorage):
-    """Unlimited space, and no customer credit (Teng 2002)."""
+    """Unlimited space, and no customer credit (Teng 2002).
+
+    It is `LimitedStorage` without `customer_credit` and rented space.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.Teng2002(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15)
+    >>> round(tc.solve(item).order_quantity)
+    245
+    """
 
     model = "teng_2002"
     paper = "Teng 2002"
@@ -125,7 +143,16 @@ class Teng2002(LimitedStorage):
 
 
 class Goyal1985(LimitedStorage):
-    """Unlimited space, no customer credit, and goods sold at cost (Goyal 1985)."""
+    """Unlimited space, no customer credit, and goods sold at cost (Goyal 1985).
+
+    It is `LimitedStorage` without `price`, `customer_credit` and rented space.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.Goyal1985(demand=3000, order_cost=150, holding_cost=3, unit_cost=50,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15)
+    >>> round(tc.solve(item).order_quantity)
+    307
+    """
 
     model = "goyal_1985"
     paper = "Goyal 1985"

@@ -65,8 +65,18 @@ def _sales_years(p: Values, x: Values, date: Value, made: Value, left: Value) ->
 class Production(Item):
     """Two-level trade credit for a producer of deteriorating goods (Majumder and Bera 2013).
 
-    `variant="derived"` applies the paper's cost terms to its own stock curve; "published" is its
-    equations (9)-(11) as printed.
+    Goods are made at `production_rate`, spoil at `deterioration_rate`, and draw demand by
+    `stock_sensitivity`. As in the paper, the cost includes the goods, and a spoiled unit is charged twice:
+    when it is made, and as deterioration. `TradeCredit` charges it once. `variant="derived"` applies the
+    paper's cost terms to its own stock curve; "published" is its equations (9)-(11) as printed.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.Production(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15,
+    ...     production_rate=5000, deterioration_rate=0.1)
+    >>> solution = tc.solve(item)
+    >>> round(solution.order_quantity), round(365 * solution.decisions["production_time"])
+    (229, 17)
     """
 
     model = "production"

@@ -22,6 +22,7 @@ CASES = ["array search", "array search, with an integral that is not accurate"]
 _BUDGET = 2**17  # grid points at a time: the working arrays then stay in the processor's cache
 _MOST_VALLEYS = 8
 _MOST_POINTS = 10_000  # of a nest of integrals
+_MISLEADING = 1e-4  # an error in the integrals that could favour the wrong valley
 _BESIDE = np.array([-1e-4, -1e-8, 1e-8, 1e-4])  # a boundary, in the logarithm of the cycle
 
 
@@ -52,7 +53,13 @@ def _refine_integrals(land: Landscape, point: np.ndarray) -> np.ndarray:
         if not len(rough) or (rule := adequate_rule(exact, _MOST_POINTS, land.rule)) == land.rule:
             return errors
         land, rows = replace(land.only(rough), rule=rule), rows[rough]
-        point[:, rows] = _search(land)
+        if np.max(error) > _MISLEADING:
+            point[:, rows] = _search(land)
+        else:  # the valley is the right one, and only its floor moves
+            (low, high), start = land.ends, point[:, rows]
+            point[:, rows] = descend(
+                land, start, np.maximum(low, start[0] - 0.3), np.minimum(high, start[0] + 0.3)
+            )[0]
 
 
 def _search(land: Landscape) -> np.ndarray:

@@ -54,10 +54,27 @@ def solve(
     max_cycle: float | str | None = None,
     **solver: Unpack[SolverChoices],
 ) -> Solution:
-    """The best policy, found by a GDP method and cross-checked by the paper's own procedure.
+    """The best policy for an item, as a `Solution`: found through Pyomo, and cross-checked by a second route.
 
-    `decide` maps parameters to the bounds within which to choose them. Exactly one of `offers` is taken.
-    `method` is "enumerate" (the default), "bigm", "hull", "loa" or "global"; `time_limit` is in seconds.
+    objective: "cost" or "profit", a year. The default is cost, where the model has one.
+    decide: parameters to choose as well, each with its bounds, as in {"price": (60, 200)}.
+    offers: a list of `Offer`, of which exactly one is taken.
+    formulation: the variable of the Pyomo model, "cycle_time" or "order_frequency".
+    min_cycle, max_cycle: limits on the cycle; by default 1e-6 and 10 years.
+    method: "enumerate" (the default: Ipopt in each regime), "bigm", "hull", "loa", or "global" for a proof.
+    time_limit: in seconds. The other solver choices are those of `solve_model`.
+
+    Bad input raises `InputError`. A result that must not be trusted as it stands draws a `TcpyomoWarning`.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.TradeCredit(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15)
+    >>> solution = tc.solve(item)
+    >>> round(solution.order_quantity), solution.status, solution.guarantee, solution.cross_check
+    (245, 'optimal', 'global', 'agrees')
+    >>> curve = item.replace(demand_intercept=6000, demand_slope=30)
+    >>> round(tc.solve(curve, objective="profit", decide={"price": (60, 190)}).decisions["price"], 2)
+    124.95
     """
     instance = as_instance(
         item, objective=objective, decide=decide, offers=offers, min_cycle=min_cycle, max_cycle=max_cycle

@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,13 +12,33 @@ from ..units import DAYS_PER_YEAR
 from .report import TITLES, aligned, amount, joined
 
 SOLVED = ("optimal", "at_limit")
+_LONG_NAME = 70
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Solution:
-    """A policy and how far to trust it. A number that does not apply is NaN, and a name is None."""
+    """A policy and how far to trust it. Print it for a report, or call `to_dict` for JSON.
 
-    status: str  # optimal, at_limit, infeasible, time_limit or failed
+    status: "optimal"; "at_limit" if the cycle sits on min_cycle or max_cycle; "infeasible"; "time_limit";
+        "failed"; or "evaluated", from `evaluate`. `pyo.check_optimal_termination` accepts the first two.
+    objective, breakdown: the yearly cost or profit, and the named terms that add up to it.
+    cycle_time, order_quantity, decisions, offer: the policy. `decisions` holds further times and parameters.
+    regime, regime_meaning, regimes: the case that holds, its conditions in words, and the best in each case.
+    guarantee: "global" with a proof, and else "local"; "none" where nothing was optimised.
+    cross_check: "agrees", "disagrees" or "not_applicable".
+    message: whatever else you should know.
+
+    A number that does not apply is NaN, and a name is None.
+
+    >>> import tcpyomo as tc
+    >>> solution = tc.solve(tc.load("huang_2006"))
+    >>> round(solution.objective, 2), round(sum(solution.breakdown.values()), 2)
+    (697.78, 697.78)
+    >>> solution.to_dict()["guarantee"]
+    'global'
+    """
+
+    status: str
     objective: float = math.nan
     cycle_time: float = math.nan
     order_quantity: float = math.nan
@@ -95,7 +116,9 @@ def sentences(*parts: str) -> str:
 
 def describe(solution: Solution) -> str:
     found = not math.isnan(solution.objective)
-    title = f"{solution.model}: {solution.status}" + (f" ({solution.guarantee})" if found else "")
+    title = f"{solution.model}: {solution.status}" + (
+        f" ({solution.guarantee})" if found and solution.guarantee != "none" else ""
+    )
     sections = [[title, *aligned(_policy(solution) if found else [], "  ")]]
     if solution.breakdown:
         terms = [(name, amount(value)) for name, value in solution.breakdown.items()]
@@ -126,7 +149,8 @@ def _policy(solution: Solution) -> list[tuple[str, str]]:
     rows.append((TITLES.get(solution.objective_name, "Objective"), amount(solution.objective)))
     if not math.isnan(solution.bound):
         rows.append(("Bound", f"{amount(solution.bound)} (gap {solution.gap:.1e})"))
-    return rows + ([("Regime", solution.regime_meaning)] if solution.regime else [])
+    lines = textwrap.wrap(solution.regime_meaning, 88) if solution.regime else []
+    return rows + [("" if place else "Regime", line) for place, line in enumerate(lines)]
 
 
 def _ranking(solutions: Mapping[str, Solution]) -> list[str]:
@@ -139,4 +163,7 @@ def _ranking(solutions: Mapping[str, Solution]) -> list[str]:
         policy += [f"{key} {value:.6g}" for key, value in each.decisions.items() if not key.endswith("_time")]
         return name, amount(each.objective), ", ".join(policy + [each.status] * (each.status != "optimal"))
 
-    return aligned([row(*pair) for pair in solutions.items()], "  ", right=[1])
+    rows = [row(*pair) for pair in solutions.items()]
+    if max(map(len, solutions)) > _LONG_NAME:  # the numbers would be pushed off the screen
+        return aligned([(*numbers, name) for name, *numbers in rows], "  ", right=[0])
+    return aligned(rows, "  ", right=[1])

@@ -19,12 +19,19 @@ from ..theorems.discounted_cash_flow import second_order_cycle
 
 _FOLDER = Path(__file__).parent / "published"
 _FIVE_DIGITS = 1e-5
+_CREDITS = ("supplier_credit", "customer_credit")  # some papers do give years of credit
 
 
 def reproduce(paper: str | None = None, *, method: str | None = None) -> pd.DataFrame:
-    """A row for each printed number: its value, the value computed now, and a verdict.
+    """The papers' examples, recomputed: a row for each printed number, with the computed one and a verdict.
 
-    `paper` is a model's name or its first author. `method` sends every example through Pyomo.
+    `paper` is a model's name or its first author; by default all five. `method` sends every example through
+    Pyomo. A verdict is "reproduced"; "not_optimal" if the number is right for a printed policy that is not
+    the best; "second_order" if it follows from the paper's approximation; or "differs".
+
+    >>> import tcpyomo as tc
+    >>> tc.reproduce("huang")["verdict"].unique().tolist()
+    ['reproduced']
     """
     by_name = {name: model for model in PAPERS for name in (model.model, words(model.paper), _author(model))}
     if paper is not None:
@@ -50,14 +57,15 @@ def published(name: str) -> pd.DataFrame:
 def _rows(model: type[Item], method: str | None) -> Iterator[dict[str, Any]]:
     table = published(model.model)
     inputs = table[[name for name in table if name in model.parameters]]
-    solved = solve_table(inputs, model, method=method, decimal=".")
+    stated = inputs.assign(**{name: inputs[name] + " years" for name in _CREDITS})
+    solved = solve_table(stated, model, method=method, decimal=".")
     for place, cells in table.iterrows():
         peers = inputs[table["source"] == cells["source"]]
         case = ", ".join(f"{name}={cells[name]}" for name in inputs if peers[name].nunique() > 1)
         printed = {
             name.removeprefix("printed_"): text for name, text in cells.items() if name.startswith("printed_")
         }
-        item = model(**inputs.loc[place])
+        item = model(**stated.loc[place])
         yield from _compared(model, cells["source"], case, printed, solved.loc[place], item)
     yield from _joint_rows(model, table, method)
 

@@ -40,8 +40,18 @@ def sweep(
 ) -> pd.DataFrame:
     """A result table with a row for each combination of the values given, as in `price=[50, 100]`.
 
-    `one_at_a_time` names parameters (True: all) to change singly, by each of `percent`. The routes and
-    the solver choices are those of `solve_table`.
+    Or pass `one_at_a_time`: names of parameters (True for all) to change singly, by each of `percent`.
+    The table then also has the change in the objective, the cycle and the quantity. The other keywords, the
+    routes and the result columns are those of `solve_table`.
+
+    >>> import tcpyomo as tc
+    >>> item = tc.TradeCredit(demand=3000, order_cost=150, holding_cost=3, unit_cost=50, price=100,
+    ...     supplier_credit="30 days", interest_earned=0.12, interest_charged=0.15)
+    >>> table = tc.sweep(item, deterioration_rate=[0, 0.5], customer_credit=[0, "60 days"])
+    >>> table["order_quantity"].round().tolist()
+    [245.0, 293.0, 151.0, 160.0]
+    >>> tc.sweep(item, one_at_a_time=["demand"], percent=[20])["cycle_time_change_percent"].round(1).tolist()
+    [-8.7]
     """
     instance = as_instance(
         item, objective=objective, decide=decide, offers=offers, min_cycle=min_cycle, max_cycle=max_cycle

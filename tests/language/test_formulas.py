@@ -256,3 +256,13 @@ def test_a_subclass_with_new_formulas_loses_its_parents_proof():
             return tc.TradeCredit.costs(p, x) | {"fee": 100 * tc.minimum(x.cycle_time, 0.2)}
 
     assert tc.solve(Dearer(**SHOP)).guarantee == "local"
+
+
+def test_a_formula_may_loop_for_long():
+    def term(p, T):
+        total = 0
+        for _ in range(1500):
+            total = 1.0 * total + T
+        return total
+
+    assert tc.solve(with_term(term)(**PLAIN)).objective == pytest.approx(2 * math.sqrt(150 * 6000))
