@@ -70,7 +70,7 @@ class Statement:
         self.times = Times(block, formulation, instance.min_cycle, instance.max_cycle, convex, switch.factor)
         self.description.redundant.append(block.nonlinear_hint)
         self.formulas = Formulas(self.trace, self.p, self.times, self.description)
-        self.rule = self.description.rule = block.integration_rule = self._rule_around(start)
+        self.rule = self.description.rule = self._rule_around(start)
         with by_rule(self.rule):
             self.regimes = self._declare_times()
             self._declare_regimes()

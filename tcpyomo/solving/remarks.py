@@ -65,12 +65,8 @@ def inaccurate_integral(exact: Evaluation, rule: Rule | None) -> str:
     return integral_remark(error) if error > TOLERANCE else ""
 
 
-def block_integral_remark(
-    block: Any, model: type[Item], p: Values, objective: str, rule: Rule | None = None
-) -> str:
+def block_integral_remark(block: Any, model: type[Item], p: Values, objective: str, rule: Rule | None) -> str:
     """`inaccurate_integral` at a block's current point. `p` holds the values of its parameters."""
-    if (rule := rule or block.integration_rule) is None:
-        return ""
     times = {name: block.component(name)() for name in ("cycle_time", *model.free_times)}
     remark = inaccurate_integral(evaluate(model, p, times, objective), rule)
     return remark and f"{block.name}: {remark}"

@@ -70,7 +70,7 @@ def test_goods_that_expire():
             item,
             item.replace(supplier_credit=0.4),
             item.replace(shelf_life=0.1),
-            item.replace(order_cost=9000, shelf_life="2 years"),
+            item.replace(order_cost=9000, shelf_life=0.95),
         ],
         lambda it, T: integrated(
             it, T, lambda t: it.demand, lambda t: 1 / (1 + it.shelf_life - t), overdue(it)
