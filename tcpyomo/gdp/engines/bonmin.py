@@ -1,8 +1,10 @@
-"""Running the embedded Bonmin so that it ends in time, leaves Ctrl-C alone, and gets past its breakdowns."""
+"""Running the embedded Bonmin so that it ends in time and gets past its breakdowns.
+
+It always runs in another process. It counts processor time and only between nodes, its heuristics can loop
+for ever, and it takes over Ctrl-C.
+"""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +13,7 @@ from typing import Any
 
 from ..program.program import Program, Run
 from . import embedded
-from .calling import Answer, Recipe, call_apart
+from .calling import call_apart
 
 # With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
 _STEADY = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
@@ -29,14 +31,12 @@ _FALLBACKS: list[dict[str, Any]] = [
 ]
 # In this build the others call a poor point optimal even on convex problems, so B-BB checks their answer.
 _TRUSTED = ("B-BB", "B-OA")
-_MANY_INTEGERS, _MANY_VARIABLES = 20, 200
-_BRIEF = 6.0  # seconds for which a small model may run where it cannot be stopped
+_MANY_INTEGERS = 20  # beyond these, strong branching takes most of the time
 _ENDINGS = {
     "SUCCESS": "optimal",
     "INFEASIBLE": "infeasible",
     "CONTINUOUS_UNBOUNDED": "unbounded",
 }
-_interrupted = threading.Event()
 
 
 def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
@@ -60,26 +60,9 @@ def _persist(program: Program, options: Mapping[str, Any], deadline: float, tee:
 
 
 def _attempt(program: Program, options: dict[str, Any], deadline: float, tee: bool) -> Run:
-    """Bonmin counts processor time, and only between nodes. So only a process of its own stops on time."""
-    seconds = deadline - time.monotonic()
+    seconds, call = deadline - time.monotonic(), partial(call_apart, deadline=deadline, tee=tee)
     if program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds):
-        return _run(program, {"variable_selection": "most-fractional", **options}, seconds, True, tee)
-    if options.get("algorithm", "B-BB") != "B-BB":  # the others can take the process down with them
-        return _run(program, options, seconds, True, tee)
-    if math.isinf(seconds) or len(program.start) > _MANY_VARIABLES:
-        return _run(program, options, seconds, math.isfinite(seconds), tee)
-    brief = seconds if seconds < 1 else min(0.6 * seconds, _BRIEF)
-    first = _run(program, options, brief, False, tee)
-    if first.status != "time_limit" or brief == seconds:
-        return first
-    second = _run(program, options, deadline - time.monotonic(), True, tee)
-    return first if second.status == "time_limit" and first.objective < second.objective else second
-
-
-def _run(program: Program, options: dict[str, Any], seconds: float, apart: bool, tee: bool) -> Run:
-    deadline = time.monotonic() + seconds
-
-    call = partial(_call, deadline=deadline, apart=apart, tee=tee)
+        options = {"variable_selection": "most-fractional", **options}
     limit = {"time_limit": seconds} if math.isfinite(seconds) else {}
     found = embedded.run("bonmin", program, options | limit, seconds, tee, call=call)
     status = _ENDINGS.get(found.message, found.status)
@@ -92,21 +75,3 @@ def _run(program: Program, options: dict[str, Any], seconds: float, apart: bool,
     if not abs(found.objective) < 1e49 or not (status in ("optimal", "time_limit") or ended.stopped):
         return replace(ended, status=status.replace("optimal", "failed"))
     return replace(ended, point=found.point, objective=found.objective, iterations=found.iterations)
-
-
-def _call(
-    recipe: Recipe, inputs: Mapping[str, Any], deadline: float, apart: bool, tee: bool
-) -> Answer | None:
-    """Bonmin takes over Ctrl-C and keeps it, and once interrupted it never works again in that process."""
-    handler = signal.getsignal(signal.SIGINT)
-    can_restore = handler is not None and threading.current_thread() is threading.main_thread()
-    if apart or _interrupted.is_set() or not can_restore:
-        return call_apart(recipe, inputs, deadline, tee)
-    try:
-        answer = recipe.compile().call(inputs)
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if answer[1]["return_status"] == "USER_INTERRUPT":
-        _interrupted.set()
-        raise KeyboardInterrupt
-    return answer

@@ -1,16 +1,21 @@
-"""Calling a CasADi solver on arrays: in this process, or in one that can be stopped."""
+"""Calling a CasADi solver on arrays: in this process, or in one that can be stopped.
 
+That other process runs this file, which therefore imports nothing of the package.
+"""
+
+import atexit
 import contextlib
+import io
 import os
 import pickle
+import queue
 import signal
 import subprocess
 import sys
-import tempfile
+import threading
 import time
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import casadi
 import numpy as np
@@ -52,40 +57,105 @@ class Recipe(NamedTuple):
         return Compiled(casadi.nlpsol(self.name, self.name, self.problem, self.settings))
 
 
+class _Worker:
+    """A process that solves one problem after another, since starting it takes longer than most do."""
+
+    def __init__(self) -> None:
+        pipe = subprocess.PIPE
+        command = [sys.executable, "-P", __file__]
+        self.process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+        self.messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        with self.process.stdout, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self.messages.put(pickle.load(self.process.stdout))
+        self.messages.put(RuntimeError("the solver's process died"))
+
+    def ask(self, request: Any) -> None:
+        with contextlib.suppress(OSError):  # its death is reported as its answer
+            pickle.dump(request, self.process.stdin)
+            self.process.stdin.flush()
+
+    def answer(self, deadline: float) -> Any:
+        """The answer or the error; None if neither comes in time. The log is printed as it comes."""
+        with contextlib.suppress(queue.Empty):
+            while (seconds := deadline - time.monotonic()) > 0:
+                if not isinstance(message := self.messages.get(timeout=min(seconds, 1e6)), str):
+                    return message
+                sys.stdout.write(message)
+        return None
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        with contextlib.suppress(OSError):
+            self.process.stdin.close()
+
+
+_idle: dict[int, _Worker] = {}  # by the id of its parent, since a forked process must not share one
+
+
+@atexit.register
+def _dismiss() -> None:
+    if worker := _idle.pop(os.getpid(), None):
+        worker.stop()
+
+
 def call_apart(recipe: Recipe, inputs: Mapping[str, Any], deadline: float, tee: bool) -> Answer | None:
     """None if it gives no answer by that monotonic time. Raises RuntimeError if the solver crashes."""
-    deadline = min(deadline, time.monotonic() + 1e6)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "solve.pickle"
-        path.write_bytes(pickle.dumps((tuple(recipe), inputs)))
-        command, pipe = [sys.executable, "-P", __file__, str(path)], subprocess.PIPE
-        with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, errors="replace") as process:
-            try:
-                output, errors = _wait(process, deadline)
-            finally:
-                process.kill()
-        if tee:
-            sys.stdout.write(output)
-        if process.returncode and time.monotonic() < deadline:
-            raise RuntimeError(errors.strip() or "the solver's process died")
-        return None if process.returncode else pickle.loads(path.read_bytes())
+    worker = _idle.pop(os.getpid(), None)
+    if worker is None or worker.process.poll() is not None:
+        worker = _Worker()
+    try:
+        worker.ask((tuple(recipe), inputs, os.getcwd(), tee))
+        answer = worker.answer(deadline)
+        if isinstance(answer, RuntimeError):
+            raise answer
+        if answer is None and os.name != "nt":
+            worker.process.send_signal(signal.SIGINT)  # the solver then hands over the best point that it has
+            answer = worker.answer(time.monotonic() + _HANDOVER)
+        elif answer and answer[1]["return_status"] != "USER_INTERRUPT":  # after that Bonmin never works again
+            _idle[os.getpid()] = worker
+        return answer if isinstance(answer, tuple) else None
+    finally:
+        if _idle.get(os.getpid()) is not worker:
+            worker.stop()
 
 
-def _wait(process: "subprocess.Popen[str]", deadline: float) -> tuple[str, str]:
-    """At the deadline, interrupt the solver, which then hands over the best point that it has."""
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        return process.communicate(timeout=max(deadline - time.monotonic(), 0))
-    if os.name != "nt":
-        process.send_signal(signal.SIGINT)
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        return process.communicate(timeout=_HANDOVER)
-    process.kill()
-    return process.communicate()
+class _Replies(io.TextIOBase):
+    """The worker's line to its parent, and its standard output."""
+
+    def __init__(self, pipe: BinaryIO) -> None:
+        self.pipe, self.tee = pipe, False
+
+    def send(self, message: Any) -> None:
+        self.pipe.write(pickle.dumps(message))
+        self.pipe.flush()
+
+    def write(self, text: str) -> int:
+        if self.tee:
+            self.send(text)
+        return len(text)
+
+
+def _serve() -> None:
+    replies = sys.stdout = _Replies(os.fdopen(os.dup(1), "wb"))
+    os.dup2(2, 1)  # whatever a solver prints past Python must not get among the replies
+    home = os.path.dirname(__file__)
+    while True:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Bonmin takes it over, and never gives it back
+        parts, inputs, folder, replies.tee = pickle.load(sys.stdin.buffer)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        os.chdir(folder)  # where the solver looks for its options file
+        try:
+            reply: Any = Recipe(*parts).compile().call(inputs)
+        except RuntimeError as error:
+            reply = error
+        os.chdir(home)
+        replies.send(reply)
 
 
 if __name__ == "__main__":
-    exchange = Path(sys.argv[1])
-    parts, given = pickle.loads(exchange.read_bytes())
-    exchange.write_bytes(pickle.dumps(Recipe(*parts).compile().call(given)))
-    sys.stdout.flush()
-    os._exit(0)  # at once: tidying up a large solver takes time that the caller does not have
+    _serve()

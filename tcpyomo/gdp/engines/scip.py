@@ -55,8 +55,10 @@ def run(
     """Solve to an absolute `gap`, or until the bound shows that no point is below `enough`."""
     for node in reachable(program.terms()):
         if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
-            lacking = "varying power of a base that may be 0 or less" if node.kind == "raised" else node.kind
-            return Outcome("failed", message=f"SCIP has no {lacking}")
+            lacking = "cannot take a varying power of a base that may be 0 or less"
+            return Outcome(
+                "failed", message=f"SCIP {lacking if node.kind == 'raised' else 'has no ' + node.kind}"
+            )
     deadline, model = time.monotonic() + seconds, pyscipopt.Model()
     model.hideOutput(not tee)
     large = len(program.rows) > 100

@@ -13,7 +13,7 @@ from .local import solve_continuous
 from .methods import STARTS, search, search_locally, settled
 from .proof import search_globally, search_whole
 from .unbounded import runs_away
-from .verification import TOLERANCE, within
+from .verification import TOLERANCE, judged, within
 
 # SCIP's share of the time, which leaves the rest to a local search; and its seconds if that is quick.
 _SHARE, _PATIENCE = 0.7, 12.0
@@ -42,7 +42,7 @@ def search_model(translation: Translation, settings: Settings, convex: bool = Fa
 def _search_nonlinear(program: Program, settings: Settings, convex: bool, unknown: bool) -> Search:
     """`unknown` says that nothing is known of the model, and that the choice of solver is ours."""
     discrete = (program.integer & (program.lower < program.upper)).any()
-    if unknown and discrete and settings.method in ("enumerate", "global"):
+    if unknown and (settings.method == "global" or (discrete and settings.method == "enumerate")):
         return _search_with_scip(program, settings)
     found = search(program, settings, convex)
     if unknown and settings.method == "enumerate" and found.best.status == "failed":
@@ -62,9 +62,16 @@ def _off_saddles(program: Program, found: Search, settings: Settings) -> Search:
     better = other.objective < found.best.objective and not within(
         program, found.best, other.objective, TOLERANCE
     )
-    if other.status != "optimal" or not better:
+    if other.status == "unbounded":
+        return judged(program, other, found.solver)
+    if not better:
         return found
-    return replace(found, best=other, notes=[*found.notes, "Other starts improved on the solver's point."])
+    return replace(
+        found,
+        best=other,
+        complete=found.complete and other.status == "optimal",
+        notes=[*found.notes, "Other starts improved on the solver's point."],
+    )
 
 
 def _search_with_scip(program: Program, settings: Settings) -> Search:
