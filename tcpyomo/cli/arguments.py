@@ -80,7 +80,7 @@ def parser() -> argparse.ArgumentParser:
         "--family",
         action="append",
         metavar="NAME",
-        help="of --coupled (default size: 5): limits (the default), assortment, sourcing or location; may be repeated",
+        help="of --coupled: limits (the default), assortment, sourcing or location; may be repeated",
     )
     compare.add_argument("--model", action="append", help="generate for this model only; may be repeated")
     compare.add_argument("--seed", type=int, default=0)
