@@ -15,7 +15,7 @@ from ..files.instances import warn_of_cycle_limits
 from ..models import MODELS, find_model
 from ..solving.report import amount
 from ..solving.solution import SOLVED
-from ..tables.headers import QUANTITIES
+from ..tables.headers import QUANTITIES, words
 from ..tables.rows import row_names
 from ..tables.summary import describe_table, total_saving
 from . import common
@@ -33,7 +33,7 @@ def read(arguments: Namespace, *further: str) -> tuple[pd.DataFrame, dict[str, A
     for name in shared:
         require_known(f"{arguments.model or 'model'} parameter", name, known)
     columns = common.pairs("--column", arguments.column, 'demand="Annual usage"')
-    if len(columns) < len(set(arguments.column)):
+    if len(columns) < len(set(map(words, arguments.column))):
         raise InputError("--column names two columns for one parameter. Keep one.")
     check_output(arguments)
     warn_of_cycle_limits(arguments.min_cycle, arguments.max_cycle)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..models import MODELS
-from ..tables.headers import QUANTITIES, SPACE, stem_of, without_period, words
+from ..tables.headers import MANY_SYMBOLS, QUANTITIES, SPACE, stem_of, without_period, words
 from ..tables.rows import record_numbers
 
 TOP = 50  # rows among which the header is sought
@@ -18,7 +18,6 @@ _NAMES = {
 _SYMBOLS = {
     each.lower() for model in MODELS.values() for text in model.symbols.values() for each in text.split()
 }
-_MANY_SYMBOLS = 3  # fewer different ones are as likely flags or sizes, such as Y and N
 _NUMBER = re.compile(r"\W*\d[\d\W]*")
 
 
@@ -42,7 +41,8 @@ def is_symbol(header: Any) -> bool:
 def _known(row: Sequence[Any], named: Collection[str]) -> int:
     names = {words(cell) for cell in row if is_name(cell, named)}
     symbols = {cell.strip() for cell in row if is_symbol(cell)}
-    count = len(names) + len(symbols) * (len(names) + len(symbols) >= _MANY_SYMBOLS and not _has_numbers(row))
+    # A few different symbols are as likely flags or sizes, such as Y and N.
+    count = len(names) + len(symbols) * (len(names) + len(symbols) >= MANY_SYMBOLS and not _has_numbers(row))
     return count if count > 1 else 0
 
 

@@ -102,9 +102,10 @@ def doubt(name: str, unit: str, value: Value, typed: bool = False) -> Finding:
     if isinstance(value, Stated | str):
         return False, str
     if unit == YEARS:
-        long = (value > 1) & (value < math.inf)
-        if not typed and np.any(long):
-            long = long & ((value > 10) | (np.round(value, 6) == value))
+        long = np.array((value > 1) & (value < math.inf))
+        if not typed and long.any():
+            times = np.asarray(value)[long]
+            long[long] = (times > 10) | (np.round(times, 6) == times)
         return long, partial(_days_doubt, name, value)
     if name == "markup":
         return (value < 1) | (value > _HIGHEST_MARKUP), partial(_markup_doubt, value)

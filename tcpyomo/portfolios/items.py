@@ -12,7 +12,7 @@ import numpy as np
 from ..language.evaluation import loss
 from ..language.maths import Value
 from ..tables.catalogue import Catalogue
-from ..tables.groups import Group
+from ..tables.groups import Group, as_slice
 from ..tables.lots import Best, Lots
 from ..theorems import has_procedure
 from ..theorems.common import Scope
@@ -96,11 +96,11 @@ class Items:
                 self.objective,
                 shortest,
                 longest,
-                charge[group.rows],
+                charge[as_slice(group.rows)],
                 order_price=prices.get("max_orders", 0.0),
             )
             for way, best in group.choices(scope):
-                rows, at = way.rows, way.evaluate(best.times, self.objective)
+                rows, at = as_slice(way.rows), way.evaluate(best.times, self.objective)
                 found.loss[rows], found.peak[rows] = (
                     loss(at, self.objective),
                     way.model.peak_stock(way.p, at.x),

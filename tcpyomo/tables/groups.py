@@ -106,3 +106,9 @@ class Group:
         return (
             convex & (~held | keeps_convex_with_least_order(self.model, self.p)) if np.any(held) else convex
         )
+
+
+def as_slice(rows: Value) -> Value:
+    """Sorted rows without gaps as a slice, which is much faster to index by."""
+    is_run = isinstance(rows, np.ndarray) and len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(rows[0], rows[-1] + 1) if is_run else rows

@@ -45,7 +45,7 @@ _TIME_WORDS |= {word: TIMES[period] for word, period in PERIODS.items()}
 _TIME_NAMES = {TIMES[word]: word for word in ("day", "week", "month", "quarter", "year")}
 _IDLE_WORDS = {"per", "a", "of", "in", "unit", "units", "pcs", "each", "ea", "order", "money"}
 _MULTIPLES = re.compile(r"\b(0{3}s?|10{2,}s?|thousands?|millions?|dozens?|cents|pence|k)\b")
-_MANY_SYMBOLS = 3  # a table with this many is written in symbols, whatever their case
+MANY_SYMBOLS = 3  # a table with this many is written in symbols, whatever their case
 Namer = Callable[[str, object], str]  # how the user can say that a header gives a parameter
 
 
@@ -142,7 +142,7 @@ def _readings(
         place: [name for spelling, name in spellings.items() if spelling.lower() == stem.lower()]
         for place, stem in stems.items()
     }
-    in_symbols = sum(map(bool, folded.values())) >= _MANY_SYMBOLS
+    in_symbols = sum(map(bool, folded.values())) >= MANY_SYMBOLS
     exact: Readings = {}
     loose: Readings = {}
     for place, stem in stems.items():

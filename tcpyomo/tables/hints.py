@@ -22,8 +22,8 @@ _OTHER_NAMES = {
     "price": r"\b(selling|sales?|sell|retail|list) price|\b(rrp|msrp)\b",
     "unit_cost": r"\b(purchase|buying|buy|cost) price|\b(standard|std|purchase|item|landed) cost"
     r"|\bcost per (unit|item)|^cost$|^unit price",
-    "demand": r"\b(usage|consumption|forecast)\b|\b(units|qty|quantity) sold"
-    r"|\bsales (qty|quantity|units|volume)",
+    "demand": r"\b(usage|consumption|forecast|sold)\b"
+    r"|\bsales (qty|quantity|units|volume|per)",
 }
 
 

@@ -8,7 +8,7 @@ from ..errors import InputError, require_known, shown, warn
 from ..language.item import Item
 from ..language.parameters import Parameter, describe_missing, missing, rivals
 from ..units import YEARS, listed
-from .headers import Column, match_headers, stem_of, words
+from .headers import MANY_SYMBOLS, Column, match_headers, stem_of, words
 from .hints import absent_parameters, column_flag, guesses, quoted
 from .rows import code_place
 
@@ -76,6 +76,8 @@ class Layout:
         self.decided = {n: c for n, c in found.items() if {n, *rivals(n)} & set(free)}
         self.columns = {name: column for name, column in found.items() if name not in self.decided}
         self.given = [*self.columns, *shared, *free]
+        symbols = [name for name, column in self.columns.items() if column.by_symbol]
+        self.lone_symbols = symbols if len(symbols) < MANY_SYMBOLS else []  # as likely sizes or flags
         for name in shared:
             for other in {name, *rivals(name)} & self.columns.keys():
                 header = self.columns[other].header
@@ -86,7 +88,8 @@ class Layout:
 
     def guesses(self, unused: Iterable[object]) -> dict[str, str]:
         stems = {str(header): words(stem_of(header)) for header in unused}
-        return guesses(stems, absent_parameters(self.specs, self.given), self.model.symbols)
+        given = [name for name in self.given if name not in self.lone_symbols]
+        return guesses(stems, absent_parameters(self.specs, given), self.model.symbols)
 
     def refuse_missing(self, unused: Sequence[object], spared: Collection[str] = (), why: str = "") -> None:
         """Refuse with all that is missing, unless it is all `spared`, and with the flags that mend it."""
@@ -130,7 +133,7 @@ class Layout:
             return ""
         unit = unit or "in years where a cell has no unit" * (self.specs[name].unit == YEARS)
         reading = f"The column {column.header!r} is read as {name}{', ' * bool(unit)}{unit}."
-        if column.by_symbol and sum(each.by_symbol for each in self.columns.values()) < 3:
+        if name in self.lone_symbols:
             reading += f" That is the paper's symbol for it; --ignore {quoted(column.header)} leaves it out."
         return reading
 

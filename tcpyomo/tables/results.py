@@ -12,7 +12,7 @@ from ..solving import remarks
 from ..solving.solution import Solution, sentences
 from ..units import DAYS_PER_YEAR
 from .catalogue import Catalogue
-from .groups import Group
+from .groups import Group, as_slice
 from .lots import Best
 
 _POLICY = ("objective", "cycle_time", "order_quantity")
@@ -20,6 +20,7 @@ _FIRST = ("status", *_POLICY, "cycle_days", "orders_per_year", "saving", "regime
 _LAST = ("guarantee", "cross_check", "theorem_case", "solver", "message")
 _TEXTS = {"status": "invalid", "regime": None, "guarantee": "local", "cross_check": "not_applicable"}
 _TEXTS |= {"theorem_case": None, "solver": "", "message": ""}
+_PIECE = 16_384
 
 
 class Results:
@@ -48,7 +49,7 @@ class Results:
     def put(self, name: str, rows: Value, values: Value) -> None:
         if name not in self.numbers:
             self.numbers[name] = np.full(self.size, np.nan)
-        self.numbers[name][_as_slice(rows)] = values
+        self.numbers[name][as_slice(rows)] = values
 
     def label(self, name: str, rows: Value, labels: Sequence[str | None], choice: Value = 0) -> None:
         """Give each row the label at its place in `choice`."""
@@ -56,7 +57,7 @@ class Results:
             self._codes[name], self._labels[name] = np.zeros(self.size, np.int32), {_TEXTS.get(name): 0}
         known = self._labels[name]
         codes = np.array([known.setdefault(each, len(known)) for each in labels], dtype=np.int32)
-        self._codes[name][_as_slice(rows)] = codes.take(choice) if np.ndim(choice) else codes[choice]
+        self._codes[name][as_slice(rows)] = codes.take(choice) if np.ndim(choice) else codes[choice]
 
     def note(self, row: int, message: str) -> None:
         earlier = self._notes.get(row, "")
@@ -124,11 +125,7 @@ class Results:
         columns: dict[str, Any] = self.numbers | self._derived()
         for name in {*_TEXTS, *self._codes}:
             self.label(name, slice(0), [None])
-            labels, codes = pd.Series([*self._labels[name], ""]).array, self._codes[name]
-            uniform = self.size and codes.min() == codes.max()
-            columns[name] = (
-                labels[codes[0] : codes[0] + 1].repeat(self.size) if uniform else labels.take(codes)
-            )
+            columns[name] = _spelled_out(list(self._labels[name]), self._codes[name])
         middle = sorted(
             (name for name in columns if name not in _FIRST + _LAST), key=lambda n: n.startswith("breakdown_")
         )
@@ -162,10 +159,13 @@ class Results:
         }
 
 
-def _as_slice(rows: Value) -> Value:
-    """Sorted rows without gaps as a slice, which is much faster to write to."""
-    is_run = isinstance(rows, np.ndarray) and len(rows) and rows[-1] - rows[0] == len(rows) - 1
-    return slice(rows[0], rows[-1] + 1) if is_run else rows
+def _spelled_out(labels: list[str | None], codes: np.ndarray) -> Any:
+    texts = pd.Series([*labels, ""]).array
+    if len(codes) <= _PIECE or codes.min() != codes.max():
+        return texts.take(codes)
+    # Arrow's text is kept in pieces, so a column of one label can repeat one piece without copying it.
+    piece = pd.Series(texts.take(codes[:_PIECE]))
+    return pd.concat([piece] * (len(codes) // _PIECE + 1), ignore_index=True).array[: len(codes)]
 
 
 def _spare_name(name: str, frame: pd.DataFrame) -> str:

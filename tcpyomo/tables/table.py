@@ -134,12 +134,10 @@ def _put_best(group: Group, best: Best, question: Question, results: Results) ->
             (beyond > 0) & (cycles < high) & (low < high) & np.isinf(group.lots.most)
         ):
             results.note(int(rows[place]), remarks.beyond_remark(beyond[place], high))
-    for place in np.flatnonzero(
-        np.broadcast_to(found.error > TOLERANCE, len(rows)) if np.any(found.error) else ()
-    ):
-        results.note(
-            int(rows[place]), remarks.integral_remark(np.broadcast_to(found.error, len(rows))[place])
-        )
+    if np.any(found.error > TOLERANCE):
+        errors = np.broadcast_to(found.error, len(rows))
+        for place in np.flatnonzero(errors > TOLERANCE):
+            results.note(int(rows[place]), remarks.integral_remark(errors[place]))
     if not (sound := allowed & np.isfinite(found.objective)).all():
         _withdraw(group, ~sound, allowed, question, results)
 

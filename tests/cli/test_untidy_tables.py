@@ -181,3 +181,14 @@ def test_a_terminal_gets_a_summary_and_a_pipe_the_total_saving(command, monkeypa
         True,
     )
     assert {saving, f"{table['objective'].sum():,.2f}"} <= {line.split()[-1] for line in lines[23:27]}
+
+
+def test_the_steps_in_the_docs_give_what_they_show(command, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "tables.md").read_text("utf-8")
+    _, refusal, account, summary = re.findall(r"(?ms)^```text\n(.*?)^```", page)
+    line = re.search(r"(?ms)^```bash\n(.*?)^```", page)[1].replace("\\\n", "")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    status, out, err = command(*shlex.split(line)[1:])
+    assert (status, out, Path("plan.xlsx").exists()) == (0, summary, True)
+    for shown, printed in ((account, err), (refusal, command(*line.split()[1:5])[2])):
+        assert all(each.removesuffix("...") in printed for each in shown.splitlines())
