@@ -20,8 +20,7 @@ m.on_a_truck = pyo.Constraint(list(items), rule=lambda m, i: m.item[i].cycle_tim
 m.total = pyo.Objective(expr=TRUCK / m.period + sum(item.cost for item in m.item.values()))
 
 solution = tc.solve_model(m)
-print(
-    f"{solution.objective:,.0f} a year ({solution.guarantee}), with a truck every {365 * m.period.value:.1f} days"
-)
+print(f"{solution.objective:,.0f} a year ({solution.guarantee})")
+print(f"a truck every {365 * m.period.value:.1f} days")
 for name in items:
     print(f"{name}: one truck in {m.every[name].value}")

@@ -4,11 +4,11 @@ import pyomo.environ as pyo
 
 import tcpyomo as tc
 
-TERMS = {"holding_rate": 0.2, "markup": 1.5, "interest_earned": 0.05, "interest_charged": 0.12}
+TERMS = {"holding_rate": 0.2, "interest_earned": 0.05, "interest_charged": 0.12}
 parts = {
-    "valve": tc.LimitedStorage(**TERMS, demand=4000, order_cost=120, unit_cost=20),
-    "pump": tc.LimitedStorage(**TERMS, demand=300, order_cost=200, unit_cost=150),
-    "seal": tc.LimitedStorage(**TERMS, demand=20_000, order_cost=60, unit_cost=2),
+    "valve": tc.LimitedStorage(**TERMS, demand=4000, order_cost=120, unit_cost=20, price=30),
+    "pump": tc.LimitedStorage(**TERMS, demand=300, order_cost=200, unit_cost=150, price=220),
+    "seal": tc.LimitedStorage(**TERMS, demand=20_000, order_cost=60, unit_cost=2, price=3),
 }
 fees = {"local": 200, "patient": 500, "bulk": 900}
 
