@@ -41,6 +41,11 @@ class Menu:
                 self._demand_rows[member] = self._tie(demand, 0.0, own, ends)
             self.alternatives += own
 
+    @property
+    def has_choices(self) -> bool:
+        whole = self.program.integer[list(self.structure.shared)]
+        return len(self.alternatives) != len(self.structure.members) or bool(whole.any())
+
     def at_demand(self, like: Alternative, demand: float) -> Alternative:
         """A further entry for a pool's table."""
         assert like.values is not None

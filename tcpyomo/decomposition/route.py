@@ -4,6 +4,7 @@ The MILP starts with only the cuts that convexity proves, so its bound holds wha
 the blocks. If that is not enough to close the gap, it gets the other cuts too, and nothing is claimed.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,8 +15,9 @@ import numpy as np
 from ..formulation.description import Description
 from ..gdp.engines.interrupting import in_time
 from ..gdp.engines.settings import Settings
+from ..gdp.methods.duals import duals_at
 from ..gdp.methods.verification import TOLERANCE
-from ..gdp.program.program import Outcome, Search
+from ..gdp.program.program import Outcome, Program, Search
 from ..gdp.program.reader import Translation
 from .alternatives import Menu
 from .master import Choice, Master, Plan
@@ -29,32 +31,41 @@ _PATIENCE = 3  # rounds of prices that push a block the wrong way, after which n
 _SHARE = 0.9  # of the time left, for a step whose result must still be turned into a point
 
 
-def search_by_cuts(
-    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings, few: bool
-) -> Search | None:
-    """None if the parent is not linear in its blocks' ports, or if another route suits it better.
+def menu_of(
+    translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings
+) -> Menu | None:
+    """None if the parent is not linear in its blocks' ports."""
+    with contextlib.suppress(NotSeparable):
+        return in_time(settings.seconds_left, lambda: Menu(Structure(translation, blocks)))
+    return None
 
-    Short of a proof, the other routes do better on `few` combinations, and on smooth blocks with no choices.
-    """
 
-    def prepare() -> _Route:
-        menu = Menu(Structure(translation, blocks))
-        whole = translation.program.integer[list(menu.structure.shared)]
-        chooses = len(menu.alternatives) > len(blocks) or whole.any()
-        only_proved = few or (not chooses and all(description.model.smooth for _, description in blocks))
-        return _Route(translation, Master(menu, settings), only_proved)
+def search_by_cuts(program: Program, menu: Menu, settings: Settings, only_proved: bool) -> Search | None:
+    """None if this route finds no answer; with `only_proved`, also if it can prove none."""
+    with contextlib.suppress(NotSeparable):
+        master = in_time(settings.seconds_left, lambda: Master(menu, settings))
+        return _Route(program, master, only_proved).run() if master else None
+    return None
 
-    try:
-        route = in_time(settings.seconds_left, prepare)
-        return route.run() if route else Search(Outcome("time_limit"), "cuts", complete=False)
-    except NotSeparable:
-        return None
+
+def prove_by_cuts(program: Program, menu: Menu, found: Search, settings: Settings) -> Search:
+    """Bound the parent by the cuts at a local optimum's duals. The search is unchanged if that fails."""
+
+    def prove() -> Search | None:
+        assert found.best.point is not None
+        duals = {id(row.source): dual for row, dual in duals_at(program, found.best.point) or ()}
+        prices = np.array([1.0, *[duals.get(id(row.source), 0.0) for row in menu.rows[1:]]])
+        return _Route(program, Master(menu, settings), only_proved=True).prove(found, prices)
+
+    with contextlib.suppress(NotSeparable):
+        return in_time(settings.seconds_left, prove) or found
+    return found
 
 
 class _Route:
-    def __init__(self, translation: Translation, master: Master, only_proved: bool) -> None:
+    def __init__(self, program: Program, master: Master, only_proved: bool) -> None:
         self.only_proved = only_proved
-        self.program, self.master, self.settings = translation.program, master, master.settings
+        self.program, self.master, self.settings = program, master, master.settings
         self.samples = master.samples
         self.proving = True
         self.bound = -math.inf
@@ -72,7 +83,18 @@ class _Route:
         self._polish(math.inf)
         return self._conclude(status)
 
+    def prove(self, found: Search, prices: np.ndarray) -> Search | None:
+        if not self.samples.are_safe(on_ports := self.master.port_prices(prices)).all():
+            return None
+        self.found = found
+        self.samples.survey(mixed=False)
+        self.samples.learn(on_ports)
+        self.bound = self.master.choose(True, self.settings.seconds_left).outcome.bound
+        proof = self._conclude("optimal")
+        return replace(proof, solver=found.solver) if proof and proof.proved else None
+
     def _search(self) -> str:
+        self.samples.survey()
         if relaxed := self._plan(self.samples.feasible, {}, 1e-6):
             for factor in _SPREAD:
                 self.samples.learn(self.master.port_prices(np.append(1.0, factor * relaxed.prices[1:])))
@@ -126,6 +148,7 @@ class _Route:
             )
         if added:
             self.master.add(added)
+            self.samples.survey()
         integers = {v: float(round(value)) for v, value in choice.values.items() if self.program.integer[v]}
         return places, integers
 

@@ -34,6 +34,7 @@ class Samples:
         self.feasible, self.is_convex = np.empty(0, bool), True
         self.owners, self.policies, self.outputs = np.empty(0, int), np.empty((0, 2)), empty
         self.cuts: dict[tuple[float, ...], tuple[int, np.ndarray, float, bool]] = {}
+        self._surveyed = 0
         self.add(alternatives)
 
     def add(self, alternatives: Sequence[Alternative]) -> None:
@@ -58,9 +59,6 @@ class Samples:
             most = len(places) if self.alternatives[places[0]].member.description.rule is None else 8
             for part in np.array_split(places, -(-len(places) // most)):
                 self._open(part)
-        for prices in self._first_prices():
-            prices[:first] = 0
-            self.learn(prices)
 
     def _open(self, places: np.ndarray) -> None:
         """Find each alternative's own best policy, which sets its scales or shows it to be infeasible."""
@@ -87,16 +85,17 @@ class Samples:
         self._batches.append((places, batch))
         self._keep(places, found.policies, found.outputs)
 
-    def _first_prices(self) -> list[np.ndarray]:
-        """Each port alone, either way; and the objective against each other port."""
-        units = [np.eye(len(self.ports))[place] * self.used / self.size for place in range(len(self.ports))]
+    def survey(self, mixed: bool = True) -> None:
+        """Give new alternatives their first cuts: each port alone, and the objective against each other."""
+        new = np.arange(len(self.used))[:, None] >= self._surveyed
+        self._surveyed = len(self.used)
+        units = [unit * self.used * new / self.size for unit in np.eye(len(self.ports))]
         money = units[self.ports.index("cost")] - units[self.ports.index("profit")]
-        others = [unit for name, unit in zip(self.ports, units, strict=True) if name not in OUTPUTS[:2]]
-        return [side * unit for unit in units for side in (1, -1)] + [
-            (money + price * unit) * unit.any(axis=1, keepdims=True)
-            for unit in others
-            for price in _FIRST_PRICES
-        ]
+        for name, unit in zip(self.ports, units, strict=True):
+            for side in (1, -1):
+                self.learn(side * unit * (mixed | self._safe[side]))
+            for price in _FIRST_PRICES if mixed and name not in OUTPUTS[:2] else ():
+                self.learn((money + price * unit) * unit.any(axis=1, keepdims=True))
 
     def cleaned(self, prices: np.ndarray) -> np.ndarray:
         """Without the prices that are only a solver's rounding."""

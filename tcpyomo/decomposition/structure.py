@@ -147,7 +147,7 @@ class Structure:
     def _couple(self, guard: tuple[int, ...], row: Row) -> None:
         graph, (rest, shares) = self.program.graph, self._split(row.body, guard)
         if not guard:
-            self._add(row.low, rest, shares, row.high)
+            self._add(row.low, rest, shares, row.high, row.source)
             return
         least, most = self.logic.reach(rest, {})
         unmet = graph.sum([(-1.0, graph.variable(index)) for index in guard], len(guard))
@@ -160,10 +160,12 @@ class Structure:
                     raise NotSeparable
                 self._add(low, graph.sum([(1.0, rest), (room, unmet)]), shares, high)
 
-    def _add(self, low: float, rest: Term, shares: dict[Member, Term], high: float) -> None:
+    def _add(
+        self, low: float, rest: Term, shares: dict[Member, Term], high: float, source: Any = None
+    ) -> None:
         for member, share in shares.items():
             member.shares[len(self.rows)] = share
-        self.rows.append(Row(low, rest, high))
+        self.rows.append(Row(low, rest, high, source))
 
     def _pool(self, member: Member) -> Term:
         """The demand of a pooled block, which must be linear."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..decomposition.route import search_by_cuts
+from ..decomposition.route import menu_of, prove_by_cuts, search_by_cuts
 from ..formulation.description import Description
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.combinations import combinations
@@ -23,21 +23,40 @@ _BRANCHING_SECONDS = 10.0
 def search_parent(
     translation: Translation, blocks: Sequence[tuple[Any, Description]], settings: Settings, convex: bool
 ) -> Search:
-    program, method = translation.program, settings.method
-    if not blocks:
-        return search_model(translation, settings, convex)
-    # Short of a proof, trying every combination from several starts is the surest way.
-    few = combinations(program) is not None
     switches = Switches(translation, blocks)
-    if method not in ("enumerate", "global"):
+    if not blocks or settings.method not in ("enumerate", "global"):
         return switches.improved(search_model(translation, settings, convex), settings)
-    with settings.sooner(0.7, unless=method != "global"):
-        found = search_by_cuts(translation, blocks, settings, few)
-        if found is None and switches.blocks and not few:
-            found = _search_switched(translation, switches, settings.with_method("enumerate"))
+    with settings.sooner(0.7, unless=settings.method != "global"):
+        found = _search_blocks(translation, blocks, switches, settings.with_method("enumerate"), convex)
     if found is None:
         return search_model(translation, settings, convex)
-    return found if found.proved or method != "global" else search_globally(program, found, settings)
+    needs_proof = settings.method == "global" and not found.proved
+    return search_globally(translation.program, found, settings) if needs_proof else found
+
+
+def _search_blocks(
+    translation: Translation,
+    blocks: Sequence[tuple[Any, Description]],
+    switches: Switches,
+    settings: Settings,
+    convex: bool,
+) -> Search | None:
+    """None where knowing the blocks is of no help."""
+    program, menu = translation.program, menu_of(translation, blocks, settings)
+    if menu and not menu.has_choices and all(description.model.smooth for _, description in blocks):
+        found = search_model(translation, settings, convex)
+        if found.best.status == "optimal":
+            return found if found.proved else prove_by_cuts(program, menu, found, settings)
+        return (
+            found
+            if found.best.status != "failed"
+            else search_by_cuts(program, menu, settings, False) or found
+        )
+    # Short of a proof, trying every combination from several starts is the surest way.
+    few = combinations(program) is not None
+    if menu and (chosen := search_by_cuts(program, menu, settings, only_proved=few)):
+        return chosen
+    return _search_switched(translation, switches, settings) if switches.blocks and not few else None
 
 
 def _search_switched(translation: Translation, switches: Switches, settings: Settings) -> Search:

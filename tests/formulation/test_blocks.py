@@ -134,15 +134,8 @@ def test_parameters_that_cannot_be_linked():
 def test_many_blocks_are_not_enumerated(model):
     parent, expected = shops(6 if model == "production" else 20, model)
     solution = tc.solve_model(parent)
-    assert solution.solver.startswith("cuts")
-    assert solution.guarantee == ("local" if model == "production" else "global")
-    assert solution.objective == pytest.approx(expected, rel=1e-6)
-    parent.limits.deactivate()
-    parent.curved = pyo.Constraint(
-        expr=pyo.sqrt(parent.use["max_orders"]) <= parent.limits["max_orders"].ub ** 0.5
-    )
-    solution = tc.solve_model(parent)
     assert solution.solver.startswith("relax and walk")
+    assert solution.guarantee == ("local" if model == "production" else "global")
     assert solution.objective == pytest.approx(expected, rel=1e-6)
 
 

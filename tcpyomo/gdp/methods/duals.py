@@ -26,16 +26,22 @@ def load_duals(translation: Translation, point: np.ndarray) -> bool:
     if not (isinstance(suffix, pyo.Suffix) and suffix.import_enabled()):
         return True
     suffix.clear()
-    assignment = translation.program.assignment(point)
-    program = translation.program.under(assignment).substituted(assignment)
-    if (multipliers := _multipliers(program, point)) is None:
+    if (duals := duals_at(translation.program, point)) is None:
         return False
     rows = translation.model.component_data_objects(pyo.Constraint, active=True, descend_into=EVERYWHERE)
     suffix.update((row, 0.0) for row in rows)
-    for row, multiplier in zip(program.rows, multipliers.tolist(), strict=True):
+    for row, multiplier in duals:
         if row.source in suffix:
             suffix[row.source] -= translation.sense * multiplier
     return True
+
+
+def duals_at(program: Program, point: np.ndarray) -> list[tuple[Row, float]] | None:
+    """The rows in force, each with its multiplier in CasADi's sign; None if a slope is undefined."""
+    assignment = program.assignment(point)
+    fixed = program.under(assignment).substituted(assignment)
+    found = _multipliers(fixed, point)
+    return None if found is None else list(zip(fixed.rows, found.tolist(), strict=True))
 
 
 def _multipliers(program: Program, point: np.ndarray) -> np.ndarray | None:
