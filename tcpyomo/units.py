@@ -5,6 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -94,6 +95,8 @@ def to_number(
 def _read_value(name: str, value: object, unit: str, decimal: str | None) -> tuple[float, Measure]:
     if isinstance(value, Percentage) and unit in (RATE, FRACTION, ""):
         return float(value), Measure(scale=(1, 1))
+    if isinstance(value, timedelta) and unit == YEARS:
+        return value / timedelta(days=1), Measure(TIMES["days"])
     value = value.text if isinstance(value, Percentage) else value
     if isinstance(value, str):
         try:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..language.parameters import Parameter, rivals
 from ..units import (
     BARE,
@@ -45,6 +45,7 @@ _TIME_WORDS |= {word: TIMES[period] for word, period in PERIODS.items()}
 _TIME_NAMES = {TIMES[word]: word for word in ("day", "week", "month", "quarter", "year")}
 _IDLE_WORDS = {"per", "a", "of", "in", "unit", "units", "pcs", "each", "ea", "order", "money"}
 _MULTIPLES = re.compile(r"\b(0{3}s?|10{2,}s?|thousands?|millions?|dozens?|cents|pence|k)\b")
+_CONTAINERS = re.compile(r"\b(cases|packs|cartons|boxes|pallets)\b")
 MANY_SYMBOLS = 3  # a table with this many is written in symbols, whatever their case
 Namer = Callable[[str, object], str]  # how the user can say that a header gives a parameter
 
@@ -182,6 +183,11 @@ def _measure(header: object, name: str, spec: Parameter, symbols: str | None, na
             f"The column {str(header)!r} gives {name} in {note!r}, which cannot be converted. If its numbers "
             f"are {spec.unit or 'plain numbers'} as they stand, say so with {naming(name, header)}."
         )
+    if spec.unit.startswith("units") and (container := _CONTAINERS.search(" ".join(said))):
+        warn(
+            f"The column {str(header)!r} is read as it stands, in the same units as every other quantity. "
+            f"If those are not {container[0]}, convert it."
+        )
     if spec.unit == YEARS:
         return Measure(length)
     return Measure((1, 100) if percent else None, length if is_yearly(spec.unit) else None)
@@ -216,6 +222,10 @@ def _misfit(name: str, unit: str, said: str, length: Factor | None, percent: boo
         return f"is a cost per unit, but {name} is the cost of one order. Add it to unit_cost."
     if length and unit and "year" not in unit:
         return f"names a period of time, but {name} is {unit}. Give it so, under the header {name}."
+    if is_yearly(unit) and re.search(r"(?<!\d )\b(days|weeks|months|years)\b", said):
+        return (
+            f"is a length of time, but {name} is {unit}. For a rate, write a header such as '{name} per day'."
+        )
     if length and unit == YEARS and length not in _TIME_NAMES:
         return f"names a number of days or months as its unit. Give {name} under a header such as 'Days'."
     if "per order" in said and ("year" in unit or unit == "money/unit"):

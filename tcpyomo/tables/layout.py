@@ -76,8 +76,9 @@ class Layout:
         self.decided = {n: c for n, c in found.items() if {n, *rivals(n)} & set(free)}
         self.columns = {name: column for name, column in found.items() if name not in self.decided}
         self.given = [*self.columns, *shared, *free]
+        # A few symbols among names are as likely sizes or flags.
         symbols = [name for name, column in self.columns.items() if column.by_symbol]
-        self.lone_symbols = symbols if len(symbols) < MANY_SYMBOLS else []  # as likely sizes or flags
+        self.lone_symbols = symbols if len(symbols) < max(MANY_SYMBOLS, len(self.columns) / 2) else []
         for name in shared:
             for other in {name, *rivals(name)} & self.columns.keys():
                 header = self.columns[other].header

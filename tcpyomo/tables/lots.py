@@ -70,15 +70,17 @@ class Best:
     """Each row's times, which are NaN where no order fits.
 
     `lot` is the quantity where a limit or a pack set it, and NaN elsewhere. `case` is an index into `cases`.
+    `wanted` is the free cycle where only a limit on the cycle could stand in the way of more or fewer packs.
     """
 
     times: dict[str, np.ndarray]
     lot: Value = np.nan
     case: Value = 0
     cases: Sequence[str | None] = (None,)
+    wanted: Value = np.nan
 
     def take(self, places: np.ndarray) -> "Best":
-        numbers = taken(Values(lot=self.lot, case=self.case), places)
+        numbers = taken(Values(lot=self.lot, case=self.case, wanted=self.wanted), places)
         return Best(
             {name: each[places] for name, each in self.times.items()}, **vars(numbers), cases=self.cases
         )
@@ -101,7 +103,9 @@ def best_policy(model: type[Item], p: Values, scope: Scope, lots: Lots, size: in
         for name, each in found.items():
             times[name][held] = each
         case[held] = len(answer.cases)  # the paper's theorem did not choose these
-    return Best(times, lot, case, [*answer.cases, None])
+    is_open = (lots.pack > 0) & np.where(free > lot, lot < lots.most, lot > lots.least)
+    wanted = np.where(is_open, answer.times["cycle_time"], np.nan)
+    return Best(times, lot, case, [*answer.cases, None], wanted)
 
 
 def _best_lot(

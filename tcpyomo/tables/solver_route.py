@@ -24,6 +24,7 @@ class _Task:
     instance: Instance
     names: Mapping[str, str]  # for each offer that was made up, the name of the one that it narrows
     solution: Solution = Solution(status="failed")
+    unpacked: Solution = Solution(status="failed")  # before whole packs were asked for
 
 
 def through_pyomo(singles: Iterable[Group], question: Question, runner: Runner) -> dict[int, Solution]:
@@ -89,7 +90,7 @@ def _in_packs(task: _Task) -> _Task:
                 Offer(f"{offer.name} of {lot:.12g}", min_quantity=lot, max_quantity=lot, **offer.terms)
             )
             names[offers[-1].name] = offer.name
-    task.instance, task.names = replace(task.instance, offers=offers), names
+    task.instance, task.names, task.unpacked = replace(task.instance, offers=offers), names, task.solution
     return task
 
 
@@ -103,6 +104,8 @@ def _finished(task: _Task, question: Question) -> Solution:
         solution = replace(
             solution, offer=task.names[solution.offer], order_quantity=lot, guarantee=guarantee
         )
+        if (task.unpacked.status, solution.status) == ("at_limit", "optimal"):
+            solution = replace(solution, status="at_limit", message=task.unpacked.message)
     if not question.offers:
         solution = replace(solution, offer=None, offers={})
     if not way.discounts or math.isnan(solution.objective):

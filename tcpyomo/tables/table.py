@@ -127,7 +127,10 @@ def _put_best(group: Group, best: Best, question: Question, results: Results) ->
     if not group.lots.are_free:
         allowed = allowed & ~np.isnan(found.x.cycle_time)
     cycles = np.where(allowed, found.x.cycle_time, np.nan)
-    results.mark_limits(rows, cycles, low, high)
+    # Whole packs stop short of a limit on the cycle, and yet it may be what holds them back.
+    held_back = np.logical_or(*remarks.on_limit(best.wanted, low, high))
+    reach = np.where(held_back & allowed, best.wanted, cycles) if np.any(held_back) else cycles
+    results.mark_limits(rows, reach, low, high)
     if np.any(beyond := remarks.better_beyond(model, p, found.objective, question.objective, high)):
         beyond = np.broadcast_to(beyond, len(rows))
         for place in np.flatnonzero(

@@ -115,6 +115,15 @@ def test_packs_with_offers():
     assert (table["offer"][1], table["saving"][1]) == ("list", pytest.approx(by_list[0] - by_list.min()))
 
 
+@pytest.mark.parametrize("method", [None, "enumerate"])
+def test_packs_that_max_cycle_holds_back_are_at_a_limit(method):
+    frame = pd.DataFrame({"max_quantity": [None, 90]})
+    table = tc.solve_table(
+        frame, "limited_storage", pack_size=30, max_cycle="30 days", method=method, **SIMPLE
+    )
+    assert (list(table["order_quantity"]), list(table["status"])) == ([90, 90], ["at_limit", "optimal"])
+
+
 def test_quantities_that_cannot_be():
     frame = pd.DataFrame(
         [

@@ -41,6 +41,7 @@ def with_column(name, header, cells):
         ("supplier_credit", "DAYS_TO_PAY", 60, True),
         ("supplier_credit", "Terms (weeks)", "net 60", True),
         ("supplier_credit", "M (d)", 60, False),
+        ("supplier_credit", "Paid after", pd.Timedelta(days=60), True),
         ("order_cost", "Order cost ($ per order)", 50, False),
     ],
 )
@@ -60,6 +61,7 @@ def test_units_in_headers_and_cells(name, header, cell, is_named):
         ("demand", "Sales ('000)", "'000'"),
         ("demand", "Demand per order", "per order"),
         ("price", "Margin %", "per cent"),
+        ("demand", "Demand (days)", "length of time"),
     ],
 )
 def test_a_named_column_in_a_unit_that_does_not_fit(name, header, message):
@@ -87,6 +89,8 @@ def test_naming_columns():
             solved(frame, **keywords)
     with pytest.warns(tc.TcpyomoWarning, match="--column min_quantity=MOQ"):
         solved([ROW | {"MOQ": 500}])
+    with pytest.warns(tc.TcpyomoWarning, match="If those are not cases"):
+        solved([ROW | {"MOQ (cases)": 5}], columns={"min_quantity": "MOQ (cases)"})
 
 
 @pytest.mark.parametrize("pattern", ["${:,.2f}", "{:.3f} EUR", " {:.1f} ", "{:_.2f} €", "{:.3e}"])
