@@ -17,7 +17,17 @@ FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 def export(
     item: Item | Instance, path: PathLike, *, method: str = "bigm", formulation: str = "cycle_time"
 ) -> None:
-    """Write the "bigm" or "hull" form as .nl (with names in .row and .col), .gms (GAMS) or .bar (BARON)."""
+    """Write an item's model to a file for another solver, with its disjunctions transformed.
+
+    `method` is "bigm" or "hull", and `formulation` is "cycle_time" or "order_frequency". The ending of
+    `path` chooses the format: .nl (with names in .row and .col), .gms (GAMS) or .bar (BARON).
+
+    >>> import tcpyomo as tc
+    >>> from pathlib import Path
+    >>> tc.export(tc.load("huang_2006"), "huang.nl", method="hull")
+    >>> "cycle_time" in Path("huang.col").read_text().split()
+    True
+    """
     require_known("method for export", method, ("bigm", "hull"))
     target, instance = as_path(path), as_instance(item)
     if target.suffix.lower() not in FORMATS:

@@ -92,6 +92,8 @@ def run(
                 answer = call(ready, inputs) if ready else None
         except RuntimeError as error:
             return _crash(name, error, options, call)
+    if answer and answer[1]["return_status"] == "Invalid_Option" and "linear_solver" in options:
+        raise refusal(name.title(), "linear_solver", options["linear_solver"])  # one that this build lacks
     return _as_run(*answer) if answer else Run("time_limit", message="Maximum_WallTime_Exceeded")
 
 
@@ -167,7 +169,9 @@ def _crash(name: str, error: RuntimeError, options: Mapping[str, Any], call: Cal
     """CasADi seldom says which option is at fault, so each is tried alone on a problem that cannot fail."""
     x = casadi.SX.sym("x")
     suspects = {**options, **plain(in_file(file_text(options)))}
-    for option in suspects if re.search("option|type|cast|convert|is_", str(error), re.IGNORECASE) else ():
+    for option in (
+        suspects if re.search("option|initializ|type|cast|convert|is_", str(error), re.IGNORECASE) else ()
+    ):
         alone = {"print_level": 0, "sb": "yes", option: suspects[option], "option_file_name": ""}
         try:
             recipe = _recipe(name, [x, casadi.SX(0, 1), x * x, casadi.SX(0, 1)], alone, {})

@@ -1,6 +1,5 @@
 """Ipopt's options in the spellings that Pyomo users write, for the embedded Ipopt and for outside ones."""
 
-import contextlib
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,32 +10,34 @@ import numpy as np
 from ...errors import InputError
 
 _FILE = "ipopt.opt"
-# Set in an options file, these come too late to silence the banner or to name that file.
-_ON_COMMAND_LINE = ("print_level", "halt_on_ampl_error", "wantsol", "outlev", "maxit")
+PROGRAM_ONLY = ("halt_on_ampl_error", "wantsol")  # options of the Ipopt program, unknown to its library
+_ALIASES = {"outlev": "print_level", "maxit": "max_iter"}  # the program's other names for them
 _REJECTED = re.compile(
-    r"""(?:Read Option|Tried to set Option|Unknown keyword|Bad value for option):? +["']?([\w.]+)"""
-    r"""|is not a valid setting for Option: (\w+)"""
+    r"""(?:Option|Unknown keyword):? +["']([\w.]+)|setting for Option: (\w+)|### (\w+) \("""
 )
 
 
 def plain(options: Mapping[str, Any]) -> dict[str, Any]:
     """Names without the prefixes that route them to a file or to Bonmin, and numbers as numbers."""
     names = (str(name).removeprefix("OF_").removeprefix("bonmin.").removeprefix("ipopt.") for name in options)
-    return {name: _value(name, value) for name, value in zip(names, options.values(), strict=True)}
+    return {
+        _ALIASES.get(name, name): _value(name, value)
+        for name, value in zip(names, options.values(), strict=True)
+    }
 
 
 def _value(name: str, value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, np.generic):
-        return value.item()
     if isinstance(value, Path) or name.endswith(("_file", "_file_name")):
         return str(value)
-    if isinstance(value, str):
-        for kind in (int, float):
-            with contextlib.suppress(ValueError):
-                return kind(value.lower().replace("d", "e"))  # Ipopt reads Fortran's 1d-8 too
-    return value
+    try:
+        number = float(
+            value.lower().replace("d", "e") if isinstance(value, str) else value
+        )  # Fortran's 1d-8 too
+    except (TypeError, ValueError):
+        return value
+    return int(number) if number.is_integer() and abs(number) < 2**31 else number
 
 
 def file_text(options: Mapping[str, Any]) -> str:
@@ -62,13 +63,20 @@ def for_program(options: Mapping[str, Any], version: tuple[int, ...]) -> dict[st
     chosen.pop("option_file_name", None)
     if version[:1] == (3,) and version < (3, 14) and "max_wall_time" in chosen:
         chosen["max_cpu_time"] = chosen.pop("max_wall_time")
-    return {name if name in _ON_COMMAND_LINE else f"OF_{name}": value for name, value in chosen.items()}
+    return {
+        name if name in PROGRAM_ONLY else f"OF_{name}": f'"{value}"' if " " in str(value) else value
+        for name, value in chosen.items()
+    }
 
 
 def raise_if_rejected(log: str, options: Mapping[str, Any], solver: str) -> None:
     if match := _REJECTED.search(log):
-        name = (match[1] or match[2]).rstrip(".")
-        raise refusal(solver, name, plain(options).get(name))
+        name = match[match.lastindex or 0]
+    elif "OPTION_INVALID" in log and "linear_solver" in plain(options):  # one that this build lacks
+        name = "linear_solver"
+    else:
+        return
+    raise refusal(solver, name, plain(options).get(name))
 
 
 def refusal(solver: str, name: str, value: Any) -> InputError:

@@ -52,12 +52,15 @@ def _solve_with_ipopt(
     solver.options, solver._log = type(own)(), ""
     if name := chosen.pop("solver", None):
         solver.options.solver = name
+    results = None
     try:
         spelled = spelling.for_program(chosen, solver.version() or ())
-        return solver.solve(model, load_solutions=False, tee=tee, options=spelled, timelimit=limit)
+        results = solver.solve(model, load_solutions=False, tee=tee, options=spelled, timelimit=limit)
+        return results
     finally:
         solver.options = own
-        spelling.raise_if_rejected(str(solver._log), chosen, "Ipopt")
+        if results is None or results.solver.termination_condition not in ("optimal", "infeasible"):
+            spelling.raise_if_rejected(str(solver._log), chosen, "Ipopt")
 
 
 def _solve_new_style(

@@ -34,7 +34,7 @@ from ..program.reader import Translation
 from ..program.scaling import rescale
 from . import bonmin, embedded, highs, suffixes
 from .discovery import describe_package
-from .options import plain
+from .options import PROGRAM_ONLY, plain
 
 _CONDITIONS = {
     "optimal": TerminationCondition.optimal,
@@ -44,8 +44,6 @@ _CONDITIONS = {
     "failed": TerminationCondition.internalSolverError,
 }
 _IPOPT = {"honor_original_bounds": "yes"}
-# Options of the Ipopt program rather than of Ipopt, which only concern its files.
-_OF_THE_PROGRAM = ("halt_on_ampl_error", "wantsol")
 # Keywords of Pyomo's file-based solvers that mean nothing in memory.
 _IGNORED = ("keepfiles", "symbolic_solver_labels", "report_timing", "suffixes", "warmstart", "solver_io")
 
@@ -216,7 +214,7 @@ class EmbeddedIpopt(EmbeddedSolver):
     def _run(
         self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
     ) -> Run:
-        chosen = {name: value for name, value in plain(options).items() if name not in _OF_THE_PROGRAM}
+        chosen = {name: value for name, value in plain(options).items() if name not in PROGRAM_ONLY}
         return embedded.run(self.engine, program, _IPOPT | chosen, seconds, tee, start)
 
     def _run_model(self, translation: Translation, options: dict[str, Any], seconds: float, tee: bool) -> Run:
