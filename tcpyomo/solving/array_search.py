@@ -19,10 +19,11 @@ from .landscape import Landscape
 from .remarks import integral_remark
 
 CASES = ["array search", "array search, with an integral that is not accurate"]
-_BUDGET = 2**17  # grid points at a time: the working arrays then stay in the processor's cache
-_MOST_VALLEYS = 8
+_BUDGET = 2**16  # grid points at a time: the working arrays then stay in the processor's cache
+_MOST_ROWS, _MOST_VALLEYS = 4096, 8
 _MOST_POINTS = 10_000  # of a nest of integrals
 _MISLEADING = 1e-4  # an error in the integrals that could favour the wrong valley
+_NEAR = 0.4  # to a point, in the logarithm of the cycle
 _BESIDE = np.array([-1e-4, -1e-8, 1e-8, 1e-4])  # a boundary, in the logarithm of the cycle
 
 
@@ -56,10 +57,7 @@ def _refine_integrals(land: Landscape, point: np.ndarray) -> np.ndarray:
         if np.max(error) > _MISLEADING:
             point[:, rows] = _search(land)
         else:  # the valley is the right one, and only its floor moves
-            (low, high), start = land.ends, point[:, rows]
-            point[:, rows] = descend(
-                land, start, np.maximum(low, start[0] - 0.3), np.minimum(high, start[0] + 0.3)
-            )[0]
+            point[:, rows] = descend(land, point[:, rows], *_around(land, point[:, rows]))[0]
 
 
 def _search(land: Landscape) -> np.ndarray:
@@ -69,35 +67,56 @@ def _search(land: Landscape) -> np.ndarray:
     low, high = land.ends
     steps = int((2 if convex else 6) * np.max(high - low) / np.log(10)) + 3
     shares = np.linspace(0, 1, 3 if convex else 6 if model.smooth else 11)
-    size = max(_BUDGET // (steps * len(shares) ** len(land.trace.free_times)), 1)
+    size = max(min(_MOST_ROWS, 32 * _BUDGET // (steps * len(shares) ** len(land.trace.free_times))), 1)
     parts = [land.only(slice(start, start + size)) for start in range(0, land.count, size)]
     return np.hstack([_search_part(part, steps, shares, convex) for part in parts])
 
 
 def _search_part(land: Landscape, steps: int, shares: np.ndarray, convex: bool) -> np.ndarray:
-    grid = np.linspace(*land.ends, steps)
+    grid, kinked = np.linspace(*land.ends, steps), not (convex or land.trace.model.smooth)
     ranks = _ranks(land, grid, shares)
-    if not (convex or land.trace.model.smooth):
+    if kinked:
         best = np.unravel_index(ranks.reshape(-1, land.count).argmin(axis=0), ranks.shape[:-1])
-        if len(
-            finer := _with_boundaries(land, grid, shares[np.array(best[:-1], int).reshape(-1, land.count)])
-        ):
-            repeated = np.isinf(finer)
+        line = shares[np.array(best[:-1], int).reshape(-1, land.count)]
+        if len(finer := _with_boundaries(land, grid, line)):
             grid = np.minimum(finer, grid[-1])
-            ranks = np.where(repeated, np.inf, _ranks(land, grid, shares))
-    *places, step, row = _valleys(ranks, 1 if convex else _MOST_VALLEYS)
+            ranks = np.where(np.isinf(finer), np.inf, _ranks(land, grid, shares))
+    point, rank = _lowest_floor(land, grid, shares, ranks, 1 if convex else _MOST_VALLEYS)
+    if not (kinked and len(land.trace.free_times) == 1):
+        return point
+    # Kinks across a free time make valleys that no one line of the grid shows, so look closer.
+    grid, shares = np.linspace(*_around(land, point), 25), np.linspace(0, 1, 41)
+    closer, closer_rank = _lowest_floor(land, grid, shares, _ranks(land, grid, shares), 2)
+    return np.where(closer_rank < rank, closer, point)
+
+
+def _around(land: Landscape, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    low, high = land.ends
+    return np.maximum(low, point[0] - _NEAR), np.minimum(high, point[0] + _NEAR)
+
+
+def _lowest_floor(
+    land: Landscape, grid: np.ndarray, shares: np.ndarray, ranks: np.ndarray, valleys: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's best point and rank, after descending from the lowest valleys of its grid."""
+    *places, step, row = _valleys(ranks, valleys)
     start = np.array([grid[step, row], *[shares[each] for each in places]])
-    # With a free time, the best cycle need not lie between the neighbours of the best point of the grid.
-    around = (0, -1) if places else (np.maximum(step - 1, 0), np.minimum(step + 1, len(grid) - 1))
-    point, rank = descend(land.only(row), start, grid[around[0], row], grid[around[1], row])
+    ends = [grid[np.clip(step + way, 0, len(grid) - 1), row] for way in (-1, 1)]
+    if places:  # the best cycle then need not lie between the neighbours of the best point of the grid
+        ends = [end[row] for end in land.ends]
+    point, rank = descend(land.only(row), start, *ends)
     order = np.lexsort((rank, row))
-    return point[:, order[np.unique(row[order], return_index=True)[1]]]
+    best = order[np.unique(row[order], return_index=True)[1]]
+    return point[:, best], rank[best]
 
 
 def _ranks(land: Landscape, grid: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """With an axis for each free time, then one for the cycle, and one for the rows."""
     count = len(land.trace.free_times)
-    return land.rank([grid, *[shares.reshape(-1, *[1] * (count - place + 1)) for place in range(count)]])
+    axes = [shares.reshape(-1, *[1] * (count - place + 1)) for place in range(count)]
+    size = max(_BUDGET // (len(grid) * len(shares) ** count), 1)
+    parts = [slice(start, start + size) for start in range(0, land.count, size)]
+    return np.concatenate([land.only(part).rank([grid[:, part], *axes]) for part in parts], axis=-1)
 
 
 def _with_boundaries(land: Landscape, grid: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -125,7 +125,7 @@ def _narrow(
     offsets = np.array([way * k / parts for k in range(1, parts) for way in (1, -1)])
     rank, point = best_of(np.linspace(low, high, 4 * parts + 1))
     radius = (high - low) / (4 * parts)
-    while radius.max() > _NARROW:
+    while radius.max() > (_NARROW if innermost else 10 * _NARROW):
         found_rank, found = best_of(np.clip(point[0] + np.multiply.outer(offsets, radius), low, high))
         point, rank = np.where(found_rank < rank, found, point), np.minimum(found_rank, rank)
         radius = radius / parts

@@ -21,7 +21,7 @@ from .solution import Solution
 from .survey import Sample, survey
 
 MOST_REGIMES = 12  # up to this many are each solved
-_DECIDING = 8  # of more than that, those to start from when parameters are decided
+_LEADING = 8  # of more than that, those to start from where there are kinks or decided parameters
 
 
 class Regimes:
@@ -37,16 +37,13 @@ class Regimes:
         samples = survey(instance, scope, list(self.statement.formulas.spans))
         few, starts = len(samples) <= MOST_REGIMES, STARTS if instance.decide else 1
         if not few:
-            leading = _DECIDING if instance.decide else 1
+            rugged = instance.decide or not (convex or self.statement.model.smooth)
+            leading = _LEADING if rugged else 1
             samples = [s for place, s in enumerate(samples) if place < leading or (s.rival and not convex)]
         tried = []
         for assignment, start in map(self._prepared, samples):
-            tried.append(
-                (
-                    assignment,
-                    solve_continuous(replace(program.under(assignment), start=start), settings, starts),
-                )
-            )
+            within = replace(program.under(assignment), start=start)
+            tried.append((assignment, solve_continuous(within, settings, starts)))
         for assignment, outcome in sorted(tried, key=lambda pair: pair[1].objective)[: 1 if few else None]:
             if outcome.point is not None and _borders_untried(program, assignment, outcome.point, tried):
                 tried += walk(program, assignment, outcome.point, settings).tried

@@ -46,7 +46,8 @@ def survey(instance: Instance, scope: Scope, comparisons: Sequence[Comparison]) 
     p = model.resolve(merged(instance.item.to_dict(), decided))
     low = np.full(shares.shape[1], scope.low)
     land = Landscape.of(model, p, replace(scope, low=low))
-    cycles, lines = np.linspace(*land.ends, 1500 if land.count == 1 else 64), np.arange(land.count)
+    steps = 1500 if land.count == 1 else 64 if model.smooth else 256
+    cycles, lines = np.linspace(*land.ends, steps), np.arange(land.count)
     found, rivals = [], None
     for _ in range(_ROUNDS + 1):
         _, ranks, at = land.only(lines).survey([cycles, *shares[:, lines]])

@@ -145,7 +145,7 @@ def test_kinks_of_both_kinds_against_a_scan(seed):
     expected = least(lambda T: sum(slope * max(min(T, 0.7), at) for at, slope in kinks))
     assert [solution.objective, row["objective"]] == pytest.approx([expected] * 2, abs=1e-4)
     assert solution.cross_check == "agrees"
-    assert len(solution.regimes) == count + 2 if count <= 10 else len(solution.regimes) <= 8
+    assert len(solution.regimes) == count + 2 if count <= 10 else len(solution.regimes) <= 12
 
 
 def test_stated_regimes_and_comparisons_mix():
@@ -266,3 +266,45 @@ def test_a_formula_may_loop_for_long():
         return total
 
     assert tc.solve(with_term(term)(**PLAIN)).objective == pytest.approx(2 * math.sqrt(150 * 6000))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 33, 47])
+def test_kinks_across_a_free_time_against_a_scan(seed):
+    random = np.random.default_rng(seed)
+    kinks = [
+        (int(random.integers(3)), random.uniform(0.03, 0.5), random.normal(300, 900))
+        for _ in range(2 << seed % 4)
+    ]
+
+    def cost(T, t1, larger, smaller):
+        times = T, t1, T - t1
+        fees = sum(slope * larger(smaller(times[which], 0.8) - at, 0) for which, at, slope in kinks)
+        return (150 + 4500 * t1**2 + 9000 * (T - t1) ** 2) / T + fees
+
+    class Kinked(tc.Item):
+        free_times = ("stock_time",)
+
+        @staticmethod
+        def costs(p, x):
+            return {"all": cost(x.cycle_time, x.stock_time, tc.maximum, tc.minimum)}
+
+    cycles = np.geomspace(0.05, 2, 600)[:, None]
+    scan = cost(cycles, cycles * np.linspace(0, 1, 300), np.maximum, np.minimum).min()
+    solution = tc.solve(Kinked(**PLAIN))
+    assert (solution.cross_check, solution.objective) == ("agrees", pytest.approx(scan - 0.5, abs=0.5))
+
+
+def test_a_table_finds_a_jump_in_a_narrow_regime():
+    def regimes(p, x):
+        T, start, end = x.cycle_time, p.supplier_credit, 1.002 * p.supplier_credit
+        return [
+            tc.Regime("short", "", [(T, start)], costs={"freight": 900.0}),
+            tc.Regime("full_truck", "", [(start, T), (T, end)]),
+            tc.Regime("long", "", [(end, T)], costs={"freight": 900.0}),
+        ]
+
+    item = with_term(lambda p, T: 0, regimes=staticmethod(regimes))(**PLAIN | {"customer_credit": 0})
+    starts = np.linspace(0.05, 0.7, 30)
+    inside = np.clip(math.sqrt(1 / 30), starts, 1.002 * starts)
+    expected = np.minimum(150 / inside + 4500 * inside, 900 + 2 * math.sqrt(150 * 4500))
+    assert tc.sweep(item, supplier_credit=starts)["objective"].tolist() == pytest.approx(expected, rel=1e-7)
