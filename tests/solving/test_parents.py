@@ -137,3 +137,15 @@ def test_bounds_that_let_prices_end_demand(hopeless):
         return solution.objective
 
     assert solved(4, 6) == pytest.approx(solved(2.9, 5 if hopeless else 6), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "curve", [pyo.log, pyo.sqrt, pyo.atan, pyo.tanh, abs, lambda x: x**x, lambda x: -1 / x]
+)
+def test_a_dual_is_the_slope_of_the_objective(curve):
+    m = with_duals(pyo.ConcreteModel())
+    m.x = pyo.Var(bounds=(0.5, 3))
+    m.floor = pyo.Constraint(expr=2 * m.x >= 3)
+    m.goal = pyo.Objective(expr=curve(m.x))
+    tc.solve_model(m)
+    assert m.dual[m.floor] == pytest.approx((curve(1.5 + 1e-6) - curve(1.5 - 1e-6)) / 4e-6, rel=1e-6)

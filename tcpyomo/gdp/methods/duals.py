@@ -5,17 +5,16 @@ linearised at the point, within a box, and that LP's duals are the multipliers t
 """
 
 import math
-from dataclasses import replace
 
-import casadi
 import numpy as np
 import pyomo.environ as pyo
 
 from ..engines.engines import find_engine
-from ..program.graph import FUNCTIONS, Graph, is_linear, replay
-from ..program.program import Program, Row, Run
+from ..program.graph import Graph, is_linear
+from ..program.program import Program, Row, Run, evaluate
 from ..program.reader import EVERYWHERE, Translation
 from ..program.scaling import measure
+from ..program.slopes import gradients
 
 _TOUCHING = 1e-6  # the scaled distance within which a row or a bound is active
 
@@ -59,38 +58,25 @@ def _multipliers(program: Program, point: np.ndarray) -> np.ndarray | None:
 
 def _linearised(program: Program, point: np.ndarray) -> tuple[Program, np.ndarray] | None:
     """An LP in scaled steps from the point, and the factors that turn its multipliers into the program's."""
-    symbols = casadi.SX.sym("x", len(point))
-    functions = {name: getattr(casadi, "fabs" if name == "abs" else name) for name in FUNCTIONS}
-    terms = casadi.SX(casadi.vertcat(*replay(program.terms(), casadi.vertsplit(symbols), functions)))
-    values, jacobian = casadi.Function("slopes", [symbols], [terms, casadi.jacobian(terms, symbols)])(point)
-    scales = measure(program, point)
-    steps = scales.variables
-    slopes = jacobian.sparse().multiply(steps).tocsr()
-    if not np.isfinite(slopes.data).all():
+    scales, graph = measure(program, point), Graph()
+    steps, sizes = scales.variables, np.append(scales.objective, scales.rows)
+    slopes = gradients(program.terms(), point)
+    if not all(math.isfinite(slope) for each in slopes for slope in each.values()):
         return None
-    graph, bodies = Graph(), []
-    sizes = np.append(scales.objective, scales.rows)
-    for place, size in enumerate(sizes.tolist()):
-        own = slice(*slopes.indptr[place : place + 2])
-        nodes = map(graph.variable, slopes.indices[own].tolist())
-        bodies.append(graph.sum(zip((slopes.data[own] / size).tolist(), nodes, strict=True)))
-    levels, ends = (
-        values.full().ravel()[1:],
-        np.array([(row.low, row.high) for row in program.rows]).reshape(-1, 2),
+    objective, *bodies = (
+        graph.sum(
+            (float(slope * steps[index] / size), graph.variable(index)) for index, slope in each.items()
+        )
+        for each, size in zip(slopes, sizes, strict=True)
     )
-    lows, highs = -_room(levels - ends[:, 0], sizes[1:]), _room(ends[:, 1] - levels, sizes[1:])
-    rows = [
-        Row(low, body, high)
-        for low, body, high in zip(lows.tolist(), bodies[1:], highs.tolist(), strict=True)
-    ]
-    lower, upper = (
-        -np.minimum(_room(point - program.lower, steps), 1),
-        np.minimum(_room(program.upper - point, steps), 1),
-    )
-    stated = replace(
-        program, graph=graph, objective=bodies[0], rows=rows, lower=lower, upper=upper, start=0 * point
-    )
-    return stated, sizes[0] / sizes[1:]
+    levels = evaluate(program.terms(), point)[1:]
+    lows, highs = np.array([(row.low, row.high) for row in program.rows]).reshape(-1, 2).T
+    below, above = _room(levels - lows, scales.rows).tolist(), _room(highs - levels, scales.rows).tolist()
+    rows = [Row(-down, body, up) for down, body, up in zip(below, bodies, above, strict=True)]
+    lower = -np.minimum(_room(point - program.lower, steps), 1)
+    upper = np.minimum(_room(program.upper - point, steps), 1)
+    stated = Program(graph, objective, rows, lower, upper, 0 * point, program.size, program.integer)
+    return stated, scales.objective / scales.rows
 
 
 def _room(distance: np.ndarray, unit: np.ndarray) -> np.ndarray:
