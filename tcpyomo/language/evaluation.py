@@ -77,7 +77,7 @@ class Evaluation:
     def formula(self, name: str) -> Value:
         """What the model's method of this name gives for the policies."""
         with by_rule(self.rule):
-            return getattr(self.trace.model, name)(self.p, self.x)
+            return self.trace.on_numbers(name, self.p, self.x)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -169,11 +169,13 @@ def whole_cycle(model: type[Item], cycle: Value) -> dict[str, Value]:
     return dict.fromkeys(("cycle_time", *model.free_times), cycle)
 
 
-def with_derived_times(model: type[Item], p: Values, times: Mapping[str, Value]) -> Values:
+def with_derived_times(
+    model: type[Item], p: Values, times: Mapping[str, Value], trace: Trace | None = None
+) -> Values:
     """The times, with those that follow from them. A free time that is not open lasts the whole cycle."""
     closed = [name for name in model.free_times if name not in model.free_times_for(p)]
     times = {**times, **dict.fromkeys(closed, times["cycle_time"])}
-    return Values(**times, **model.derived_times(p, Values(**times)))
+    return Values(**times, **(trace or traced(model, p)).on_numbers("derived_times", p, Values(**times)))
 
 
 @np.errstate(all="ignore")
@@ -204,16 +206,15 @@ def evaluate(
 def _evaluate(
     trace: Trace, p: Values, times: Mapping[str, Value], objective: str, regime: str | None, rule: Rule | None
 ) -> Evaluation:
-    model = trace.model
     with by_rule(rule):
-        x = with_derived_times(model, p, times)
+        x = with_derived_times(trace.model, p, times, trace)
         decisions = {name: value for name, value in vars(x).items() if name != "cycle_time"}
-        regimes = model.regimes(p, x)
+        regimes = trace.on_numbers("regimes", p, x)
         slack = _SLACK * x.cycle_time
         masks = [_hold(each.when, slack) if regime is None else each.name == regime for each in regimes]
         for name in regimes[0].spans:
             setattr(x, name, _select(masks, [each.spans[name] for each in regimes]))
-        allowed = reduce(np.logical_or, masks) & _hold(model.limits(p, x), slack)
+        allowed = reduce(np.logical_or, masks) & _hold(trace.on_numbers("limits", p, x), slack)
     return Evaluation(trace, p, x, objective, decisions, regimes, masks, allowed, rule)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 Value = Any  # a float, a NumPy array, a Pyomo expression or a Symbol
 Table = dict[Any, "Symbol"]
 
+IN_PLACE = "in place"  # a key of the table, once a formula has used += or the like
 _SIGNS = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/", operator.pow: "^"}
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 _DEEPEST_TEXT = 5
@@ -17,10 +18,15 @@ class Unwritable(Exception):
     """A formula asked for the value of a symbol. The message says what to write in its place."""
 
 
-def _arithmetic(operation: Callable[..., Any]) -> tuple[Any, Any]:
+def _arithmetic(operation: Callable[..., Any]) -> tuple[Any, Any, Any]:
+    def in_place(symbol: "Symbol", other: Value) -> "Symbol":
+        symbol.table[IN_PLACE] = symbol
+        return apply(operation, symbol, other)
+
     return (
         lambda symbol, other: apply(operation, symbol, other),
         lambda symbol, other: apply(operation, other, symbol),
+        in_place,
     )
 
 
@@ -42,11 +48,11 @@ class Symbol:
     def depends_on(self, kind: str) -> bool:
         return any(each[0] == kind for each in self.leaves)
 
-    __add__, __radd__ = _arithmetic(operator.add)
-    __sub__, __rsub__ = _arithmetic(operator.sub)
-    __mul__, __rmul__ = _arithmetic(operator.mul)
-    __truediv__, __rtruediv__ = _arithmetic(operator.truediv)
-    __pow__, __rpow__ = _arithmetic(operator.pow)
+    __add__, __radd__, __iadd__ = _arithmetic(operator.add)
+    __sub__, __rsub__, __isub__ = _arithmetic(operator.sub)
+    __mul__, __rmul__, __imul__ = _arithmetic(operator.mul)
+    __truediv__, __rtruediv__, __itruediv__ = _arithmetic(operator.truediv)
+    __pow__, __rpow__, __ipow__ = _arithmetic(operator.pow)
 
     def __neg__(self) -> "Symbol":
         return apply(operator.neg, self)

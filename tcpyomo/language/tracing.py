@@ -16,7 +16,7 @@ from .comparisons import Comparison, Comparisons
 from .integrals import integral, on_symbols
 from .item import Item, Regime, Values
 from .maths import Value, is_at_most, is_unlimited, is_zero, maximum, minimum
-from .symbols import FUNCTIONS, Symbol, Table, Unwritable, leaf, refuse_foreign, text
+from .symbols import FUNCTIONS, IN_PLACE, Symbol, Table, Unwritable, leaf, refuse_foreign, text
 
 _FORMULAS = ("limits", "ties", "costs", "revenue", "purchase", "order_quantity", "peak_stock")
 _COMPARING = (maximum, minimum, is_at_most)
@@ -35,6 +35,7 @@ class Trace:
         p = Values(**{n: leaf(table, "p", n) if value is _SYMBOL else value for n, value in given.items()})
         with on_symbols(table):
             self._run(p, table)
+        self._in_place = IN_PLACE in table
         self.symbols = _reachable(self.formulas)
         distinct = Comparisons()
         self.splits = {
@@ -64,6 +65,12 @@ class Trace:
             raise InputError(f"{model.model} needs regimes with distinct names, each giving the same spans.")
         add_times(regimes[0].spans)
         formulas |= {name: getattr(model, name)(p, x) for name in _FORMULAS}
+
+    def on_numbers(self, name: str, p: Values, x: Values) -> Any:
+        """What the model's method of this name gives for numbers and arrays."""
+        if self._in_place:  # on an array, += would fail to broadcast, or overwrite a parameter
+            return Replay(self, p, x).formula(name)
+        return getattr(self.model, name)(p, x)
 
     @property
     def states_regimes(self) -> bool:

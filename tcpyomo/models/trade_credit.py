@@ -295,13 +295,13 @@ class TradeCredit(Item):
         yearly = exp(-r * short) / growth(-r, cycle)
 
         ahead = lot * growth(r, p.prepayment_time)
-        financed = prepaid * (ahead + stock + (1 - upfront) * sales.unpaid)
-        financed += (1 - prepaid) * (_overdue_stock_years(p, x) + (1 - upfront) * sales.overdue)
+        overdue = _overdue_stock_years(p, x) + (1 - upfront) * sales.overdue
+        financed = prepaid * (ahead + stock + (1 - upfront) * sales.unpaid) + (1 - prepaid) * overdue
         deposits = (1 - prepaid) * (upfront * sales.cash_deposit + collected * sales.credit_deposit)
 
         waiting = p.backlog_fraction * demand * growth(r, short, 2)
         if _produces(p):
-            waiting += (p.production_rate - demand) * growth(-r, _cleared(p, x), 2)
+            waiting = waiting + (p.production_rate - demand) * growth(-r, _cleared(p, x), 2)
 
         # Discounting costs r for each year by which money comes in after time 0, or goes out before it.
         # Time 0 itself is not the cycle's mean date: `drift` is (1 / cycle − yearly) / r.

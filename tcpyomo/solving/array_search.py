@@ -101,10 +101,10 @@ def _lowest_floor(
     """Each row's best point and rank, after descending from the lowest valleys of its grid."""
     *places, step, row = _valleys(ranks, valleys)
     start = np.array([grid[step, row], *[shares[each] for each in places]])
-    ends = [grid[np.clip(step + way, 0, len(grid) - 1), row] for way in (-1, 1)]
+    low, high = (grid[np.clip(step + way, 0, len(grid) - 1), row] for way in (-1, 1))
     if places:  # the best cycle then need not lie between the neighbours of the best point of the grid
-        ends = [end[row] for end in land.ends]
-    point, rank = descend(land.only(row), start, *ends)
+        low, high = (end[row] for end in land.ends)
+    point, rank = descend(land.only(row), start, low, high, row)
     order = np.lexsort((rank, row))
     best = order[np.unique(row[order], return_index=True)[1]]
     return point[:, best], rank[best]

@@ -20,11 +20,18 @@ _REACH = 1.2  # in the logarithm of the cycle, of a bracket around a point with 
 
 
 def descend(
-    land: Landscape, point: np.ndarray, low: np.ndarray, high: np.ndarray
+    land: Landscape, point: np.ndarray, low: np.ndarray, high: np.ndarray, owners: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The floor and its rank, for each row. `low` and `high` bound the point's first coordinate."""
+    """The floor and its rank, for each row. `low` and `high` bound the point's first coordinate.
+
+    Rows that have the same number in `owners` are starts for one item.
+    """
     point, rank, settled = _newton(land, point, low, high)
     rows, reach = np.flatnonzero(~settled), _REACH if len(point) > 1 else np.inf
+    if len(point) > 1 and owners is not None:
+        # A kink across the grid shows as a row of valleys. One bracket, over every share, serves them all.
+        rows = rows[np.argsort(rank[rows])]
+        rows = rows[np.unique([owners[rows], point[0, rows] // (_REACH / 2)], axis=1, return_index=True)[1]]
     while len(rows):
         centre = point[0, rows]
         ends = np.maximum(centre - reach, low[rows]), np.minimum(centre + reach, high[rows])

@@ -308,3 +308,16 @@ def test_a_table_finds_a_jump_in_a_narrow_regime():
     inside = np.clip(math.sqrt(1 / 30), starts, 1.002 * starts)
     expected = np.minimum(150 / inside + 4500 * inside, 900 + 2 * math.sqrt(150 * 4500))
     assert tc.sweep(item, supplier_credit=starts)["objective"].tolist() == pytest.approx(expected, rel=1e-7)
+
+
+def test_augmented_assignment_neither_fails_on_arrays_nor_alters_a_parameter():
+    def term(p, T):
+        total = p.order_cost
+        total += p.demand * T
+        total /= T
+        return total
+
+    table = tc.sweep(with_term(term)(**PLAIN), order_cost=[150, 600], demand=[3000])
+    assert table["objective"].tolist() == pytest.approx(
+        [3000 + 2 * math.sqrt(2 * A * 4500) for A in (150, 600)]
+    )

@@ -382,3 +382,10 @@ def test_bad_input_is_refused_by_name(values, name):
 def test_the_papers_advise_it_when_customers_pay_late():
     with pytest.raises(tc.InputError, match="trade_credit"):
         tc.LimitedStorage(**SHOP | {"customer_credit": 0.2})
+
+
+def test_any_one_parameter_can_be_swept():
+    for name in [name for name, value in EVERYTHING.to_dict().items() if isinstance(value, float)]:
+        value = getattr(EVERYTHING, name)
+        table = tc.sweep(EVERYTHING, **{name: [0.99 * value, value]})
+        assert table["objective"].iloc[1] == pytest.approx(REFERENCE["true_cost"].iloc[-1], rel=1e-7)
