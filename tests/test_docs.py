@@ -51,7 +51,7 @@ def test_module_docstrings(module):
     assert result.failed == 0
 
 
-@pytest.mark.parametrize("name", [name for name in tc.__all__ if ">>>" in getattr(tc, name).__doc__])
+@pytest.mark.parametrize("name", tc.__all__)
 def test_help_teaches_each_public_name_by_an_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(getattr(tc, name).__doc__, {}, name, None, 0)
