@@ -16,7 +16,7 @@ from pyscipopt.scip import buildGenExprObj
 
 from ...errors import InputError
 from ..program.graph import linear_form, reachable, replay
-from ..program.intervals import box_of, may_be_undefined, poles_of, ranges
+from ..program.intervals import nears_a_pole
 from ..program.program import Outcome, Program
 from .interrupting import in_time
 
@@ -66,7 +66,7 @@ def run(
     if variables is None:
         return Outcome("time_limit")
     settings = {"limits/absgap": gap, "limits/time": min(max(deadline - time.monotonic(), 0.0), 1e20)}
-    if _reaches_a_pole(program):
+    if nears_a_pole(program):
         # SCIP would fix x at 0 because log x is least there, and then find the model infeasible.
         settings["misc/allowstrongdualreds"] = False
     if math.isfinite(enough):
@@ -93,13 +93,6 @@ def run(
     if model.getNSols():
         outcome.point = np.array([model.getVal(variable) for variable in variables])
     return outcome
-
-
-def _reaches_a_pole(program: Program) -> bool:
-    if not (singular := [node for node in reachable(program.terms()) if poles_of(node)]):
-        return False
-    found = ranges(singular, box_of(program))
-    return any(may_be_undefined(node, found) for node in singular)
 
 
 def _state(model: Any, program: Program) -> list[Any]:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from ..engines.settings import Settings
+from ..program.intervals import nears_a_pole
 from ..program.program import Outcome, Program, Search
 from ..program.reader import Translation
 from ..program.scaling import conditioning
@@ -13,10 +14,11 @@ from .local import solve_continuous
 from .methods import STARTS, search, search_locally, settled
 from .proof import search_globally, search_whole
 from .unbounded import runs_away
-from .verification import TOLERANCE, judged, within
+from .verification import SIGNIFICANT, TOLERANCE, judged, within
 
 # SCIP's share of the time, which leaves the rest to a local search; and its seconds if that is quick.
 _SHARE, _PATIENCE = 0.7, 12.0
+_SECOND_OPINION = 1.0  # seconds
 
 
 def search_model(translation: Translation, settings: Settings, convex: bool = False) -> Search:
@@ -80,6 +82,8 @@ def _search_with_scip(program: Program, settings: Settings) -> Search:
         _SHARE, _PATIENCE if few else math.inf, unless=not few and settings.method == "global"
     ):
         first = search_whole(program, conditioning(program), Outcome("failed"), settings)
+    if first.proved and (first.best.point is None or (few and nears_a_pole(program))):
+        first = _unless_refuted(program, first, settings)
     if first.proved or first.best.message == "unbounded" or settings.seconds_left <= 0:
         return first
     if first.best.point is not None:
@@ -99,3 +103,12 @@ def _search_with_scip(program: Program, settings: Settings) -> Search:
     if not local.proved and local.best.bound < first.best.bound <= local.best.objective:
         local.best.bound = first.best.bound
     return local
+
+
+def _unless_refuted(program: Program, proof: Search, settings: Settings) -> Search:
+    """The proof, or a point that it overlooked, as SCIP does those beside a pole."""
+    with settings.sooner(0.5, _SECOND_OPINION):
+        other = search_locally(program, settings, 1).best
+    if other.objective >= proof.best.bound or within(program, other, proof.best.bound, SIGNIFICANT):
+        return proof
+    return Search(replace(other, status="failed", bound=-math.inf), proof.solver, complete=False)

@@ -13,7 +13,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .graph import Node, Term, linear_form, reachable
-from .intervals import Box, Interval, domain_of, implied_box, may_be_undefined, narrowed, poles_of, ranges
+from .intervals import (
+    BESIDE,
+    Box,
+    Interval,
+    domain_of,
+    implied_box,
+    may_be_undefined,
+    narrowed,
+    poles_of,
+    ranges,
+)
 from .program import Disjunct, Disjunction, Program, Row
 
 
@@ -78,8 +88,8 @@ class _Copier:
     def _variable(self, node: Node, argument: Interval) -> Node:
         least, most = domain_of(node)
         low, high = max(argument[0], least), min(argument[1], most)
-        if low > high or (low == high and low in poles_of(node)):
-            low, high = least, most  # the link will rule the disjunct out
+        if low > high or any(pole - BESIDE <= low <= high <= pole + BESIDE for pole in poles_of(node)):
+            low, high = least, most  # else no value would serve while the disjunct is off
         near, far = min(max(0.0, low), high), high if high > 0 else low
         value = near + max(min((far - near) / 2, 1.0), -1.0)
         self.columns.append((low, high, value))

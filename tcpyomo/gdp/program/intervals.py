@@ -18,6 +18,7 @@ _DOMAINS = {
     **dict.fromkeys(["asin", "acos", "atanh"], (-1.0, 1.0)),
     "acosh": (1.0, math.inf),
 }
+BESIDE = 1e-8  # SCIP keeps an argument 1e-9 from a pole, and is blind to the points in between
 _PASSES = 3
 _TINY = 1e-9  # what rounding may leave of a zero
 
@@ -83,6 +84,17 @@ def may_be_undefined(node: Node, found: Mapping[Term, Interval]) -> bool:
         return False
     (low, high), (least, most) = found[node.parts[0]], domain_of(node)
     return low < least or high > most or any(low <= pole <= high for pole in poles_of(node))
+
+
+def nears_a_pole(program: Program) -> bool:
+    """Whether the bounds let an argument come as close to a pole as `BESIDE`."""
+    singular = [node for node in reachable(program.terms()) if poles_of(node)]
+    found = ranges([node.parts[0] for node in singular], box_of(program)) if singular else {}
+    return any(
+        found[node.parts[0]][0] - BESIDE <= pole <= found[node.parts[0]][1] + BESIDE
+        for node in singular
+        for pole in poles_of(node)
+    )
 
 
 def narrowed(rows: Sequence[Row], box: Box) -> dict[int, Interval]:

@@ -207,9 +207,28 @@ def test_random_linear_models_against_pyomo(seed):
     assert verdict(Linear, seed) == "proved"
 
 
-@pytest.mark.parametrize("seed", [*range(20), 44, 77, 82, 138])  # the last have poles that mislead SCIP
+@pytest.mark.parametrize("seed", [*range(20), 44, 77, 82, 138, 603])  # the last have poles that mislead SCIP
 def test_random_nonlinear_models_against_brute_force(seed):
     assert verdict(Nonlinear, seed) == "proved"
+
+
+@pytest.mark.parametrize("method", [None, "global"])
+@pytest.mark.parametrize(
+    ("most", "row", "cost", "value"),
+    [
+        (1e-10, lambda x: pyo.log(x) >= -25, lambda x: 1e10 * x, 1e10 * math.exp(-25)),
+        (1, lambda x: x <= 1, pyo.log, math.log(1e-12)),
+        (1, lambda x: x <= 1, lambda x: -1e-11 / x, -10),
+        (1, lambda x: -pyo.log10(x) >= 11, lambda x: -pyo.log10(x), 11),
+    ],
+)
+def test_an_optimum_beside_a_pole_is_found(most, row, cost, value, method):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(1e-12, most)), pyo.Var(bounds=(0, 10))
+    choose(m, "side", [m.y >= 1], [m.y >= 2])
+    m.row, m.goal = pyo.Constraint(expr=row(m.x)), pyo.Objective(expr=m.y + cost(m.x))
+    solution = tc.solve_model(m, method=method)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(1 + value, rel=1e-6))
 
 
 @pytest.mark.parametrize("method", ["bigm", "hull", "loa", "global"])
