@@ -4,14 +4,17 @@ Pyomo's own interface captures SCIP's log through a pipe, which can hang once th
 """
 
 import math
+import threading
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pyscipopt
+from pyomo.common.tee import redirect_fd
 from pyscipopt.scip import buildGenExprObj
 
 from ...errors import InputError
@@ -31,11 +34,7 @@ _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "
     "acosh": lambda x: pyscipopt.log(x + (x**2 - 1) ** 0.5),
     "atanh": lambda x: (pyscipopt.log(1 + x) - pyscipopt.log(1 - x)) / 2,
 }
-_SETTINGS = {
-    # Otherwise SCIP asks its LP solver for tolerances that it lacks, and that one complains on stderr.
-    "constraints/nonlinear/tightenlpfeastol": False,
-    "propagating/obbt/dualfeastol": 1e-6,
-}
+_STDERR = threading.Lock()  # so that two threads cannot restore it in the wrong order
 _STATUS = {
     **dict.fromkeys(["optimal", "gaplimit", "duallimit"], "optimal"),
     **{"infeasible": "infeasible", "unbounded": "unbounded", "timelimit": "time_limit"},
@@ -71,7 +70,7 @@ def run(
         settings["misc/allowstrongdualreds"] = False
     if math.isfinite(enough):
         settings["limits/dual"] = enough
-    for name, value in {**_SETTINGS, **settings, **options}.items():
+    for name, value in {**settings, **options}.items():
         try:
             model.setParam(name, value)
         except (LookupError, ValueError, TypeError):
@@ -79,7 +78,9 @@ def run(
                 f"SCIP refused the option {name} = {value!r}. See SCIP's list of parameters."
             ) from None
     try:
-        model.optimize()
+        # The LP solver complains on stderr of tolerances that it lacks, whatever SCIP is told to hide.
+        with _STDERR, nullcontext() if tee else redirect_fd(2, synchronize=False):
+            model.optimize()
     except Exception as error:  # PySCIPOpt raises plain Exception, as for numerical trouble in an LP
         return Outcome("failed", message=str(error))
     if model.getStatus() == "userinterrupt":
