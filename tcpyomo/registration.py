@@ -15,6 +15,11 @@ def _make(class_name: str, **settings: Any) -> Any:
 
 
 def _register(module: ModuleType) -> None:
+    from pyomo.common.numeric_types import RegisterNumericType
+
+    from .units import Stated
+
+    RegisterNumericType(Stated)  # or Pyomo does so itself when it first meets one, and prints a warning
     for name in ("Ipopt", "Bonmin", "HiGHS"):
         make = functools.partial(_make, f"Embedded{name.title()}")
         module.SolverFactory.register(f"tcpyomo.{name.lower()}", doc=f"{name}, as tcpyomo installs it")(make)

@@ -71,6 +71,11 @@ def run(*arguments, **keywords):
     ).stdout
 
 
+def test_a_time_with_its_unit_enters_pyomo_quietly():
+    script = "import tcpyomo as tc; tc.solve(tc.load('huang_2006').item.replace(supplier_credit='18 months'))"
+    assert run(sys.executable, "-c", script) == ""
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_solves_a_bundled_instance(tmp_path, source):
     copy, site, pip = tmp_path / "source", tmp_path / "site", (sys.executable, "-m", "pip")

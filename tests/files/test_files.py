@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from draws import ITEM, SHOP
-from samples import CLEAN, HEADER, POUNCE, ROW
+from samples import CLEAN, HEADER, IPOPT, ROW
 
 import tcpyomo as tc
 
@@ -182,7 +182,7 @@ def test_an_outside_program_solves_the_nl_file(tmp_path, method):
     # The outside program relaxes the binaries. The relaxation of a convex model has the same optimum.
     tc.export(ITEM, tmp_path / "shop.nl", method=method, formulation="order_frequency")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["shop.col", "shop.nl", "shop.row"]
-    subprocess.run([POUNCE, "shop.nl", "-AMPL"], cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run([IPOPT, "shop.nl", "-AMPL"], cwd=tmp_path, check=True, capture_output=True)
     names = (tmp_path / "shop.col").read_text().splitlines()
     lines = (tmp_path / "shop.sol").read_text().partition("objno")[0].split()
     values = dict(zip(names, map(float, lines[-len(names) :]), strict=True))

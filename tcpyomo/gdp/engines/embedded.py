@@ -71,7 +71,8 @@ def run(
     slow = set_up > _NEGLIGIBLE
     if call is None and slow and set_up > 0.05 * seconds + 0.5:  # it could overrun the time limit
         call = partial(call_apart, deadline=deadline, tee=tee)
-    chosen = {**_own_options(name, seconds, tee), **options}
+    filed = in_file(file_text(options)) if name == "ipopt" else {}  # these win, as in the Ipopt program
+    chosen = _own_options(name, seconds, tee) | {key: options[key] for key in options if key not in filed}
 
     def recipe() -> Recipe:
         discrete = {"discrete": program.integer.tolist()} if name == "bonmin" else {}

@@ -72,11 +72,11 @@ def for_program(options: Mapping[str, Any], version: tuple[int, ...]) -> dict[st
 def raise_if_rejected(log: str, options: Mapping[str, Any], solver: str) -> None:
     if match := _REJECTED.search(log):
         name = match[match.lastindex or 0]
-    elif "OPTION_INVALID" in log and "linear_solver" in plain(options):  # one that this build lacks
-        name = "linear_solver"
+    elif re.search("OPTION_INVALID|DYNAMIC_LIBRARY_FAILURE", log) and "linear_solver" in plain(options):
+        name = "linear_solver"  # one that this build lacks
     else:
         return
-    raise refusal(solver, name, plain(options).get(name))
+    raise refusal(solver, name, {**plain(options), **options}.get(name))
 
 
 def refusal(solver: str, name: str, value: Any) -> InputError:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import legacy_termination_condition_map
 from pyomo.opt import SolverResults, SolverStatus
@@ -35,12 +36,22 @@ def solve(solver: Any, model: Any, options: Mapping[str, Any], seconds: float, t
         if type(solver).__name__ == "IPOPT":
             results = _solve_with_ipopt(solver, model, options, limit, tee)
         else:
-            timed = {"timelimit": limit} if limit else {}
-            results = solver.solve(model, load_solutions=False, tee=tee, options=dict(options), **timed)
+            results = _solve_old_style(solver, model, options, limit, tee)
     loaded = len(results.solution) > 0 and results.solver.status != SolverStatus.error
     if loaded:
         model.solutions.load_from(results)
     return results, loaded
+
+
+def _solve_old_style(
+    solver: Any, model: Any, options: Mapping[str, Any], limit: float | None, tee: bool
+) -> Any:
+    timed = {"timelimit": limit} if limit else {}
+    try:
+        return solver.solve(model, load_solutions=False, tee=tee, options=dict(options), **timed)
+    except ApplicationError:
+        spelling.raise_if_rejected(str(getattr(solver, "_log", "")), options, "The solver")
+        raise
 
 
 def _solve_with_ipopt(

@@ -7,7 +7,7 @@ import sys
 import pyomo.environ as pyo
 import pytest
 from draws import ITEM
-from samples import POUNCE
+from samples import IPOPT
 
 import tcpyomo as tc
 
@@ -39,7 +39,7 @@ def test_solution_and_duals_match_an_outside_program(sense, load, capfd):
     if not load:
         assert ours.x[1].value == 5
         ours.solutions.load_from(results)
-    pyo.SolverFactory("ipopt", executable=str(POUNCE)).solve(theirs)
+    pyo.SolverFactory("ipopt", executable=str(IPOPT)).solve(theirs)
     assert pyo.check_optimal_termination(results)
     assert abs(pyo.value(ours.goal)) == pytest.approx(17.0140173, rel=1e-7)
     for name in ("product", "sphere"):
@@ -137,7 +137,7 @@ def test_idaes_comes_before_path_and_path_before_embedded(tmp_path, monkeypatch)
         tc.solve(ITEM, nlp_solver="idaes")
     for source, folder in (("path", tmp_path / "path"), ("idaes", tmp_path / "idaes" / "bin")):
         folder.mkdir(parents=True)
-        os.symlink(POUNCE, folder / "ipopt")
+        os.symlink(IPOPT, folder / "ipopt")
         solution = tc.solve(ITEM)
         assert f"({source}:" in solution.solver
         assert (solution.guarantee, solution.cross_check) == ("global", "agrees")

@@ -12,7 +12,7 @@ from draws import ITEM
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
-from samples import POUNCE
+from samples import IPOPT
 
 import tcpyomo as tc
 from tcpyomo.gdp.engines.interrupting import in_time
@@ -200,7 +200,7 @@ def test_each_of_bonmins_algorithms_reaches_the_optimum(algorithm):
 def test_solver_objects_of_the_new_interface():
     expected = pytest.approx(tc.solve(ITEM).objective, rel=1e-6)
     assert tc.solve(ITEM, method="loa", mip_solver=Highs()).objective == expected
-    assert tc.solve(ITEM, nlp_solver=Ipopt(executable=str(POUNCE))).objective == expected
+    assert tc.solve(ITEM, nlp_solver=Ipopt(executable=str(IPOPT))).objective == expected
     quiet = {"global_solver": {"display/verblevel": 0}}
     proved = tc.solve_model(fit(3), method="global", global_solver=ScipDirect(), options=quiet)
     assert (proved.guarantee, proved.objective) == ("global", pytest.approx(tc.solve_model(fit(3)).objective))
@@ -218,7 +218,7 @@ text = open(given["option_file_name"]).read()
 open("seen.txt", "w").write(text)
 for name in {{"max_wall_time", "no_such"}} & set(text.split()):
     sys.exit(f'Read Option: "{{name}}". It is not a valid option. Check the list of available options.')
-os.execv("{pounce}", ["{pounce}", *sys.argv[1:]])
+os.execv("{ipopt}", ["{ipopt}", *sys.argv[1:]])
 """
 
 
@@ -230,7 +230,7 @@ def idaes(tmp_path, monkeypatch):
 
 
 def test_one_spelling_serves_an_old_ipopt_program(idaes, tmp_path):
-    (idaes / "ipopt").write_text(OLD_IPOPT.format(python=sys.executable, pounce=POUNCE))
+    (idaes / "ipopt").write_text(OLD_IPOPT.format(python=sys.executable, ipopt=IPOPT))
     (idaes / "ipopt").chmod(0o755)
     (tmp_path / "ipopt.opt").write_text("max_iter 321\n")
     options = {"nlp_solver": {"max_wall_time": 30, "acceptable_iter": "9", "OF_mu_init": 1e-5}}
@@ -245,12 +245,30 @@ def test_one_spelling_serves_an_old_ipopt_program(idaes, tmp_path):
             tc.solve(ITEM, nlp_solver=source, options={"nlp_solver": {"no_such": 1}})
 
 
+@pytest.mark.filterwarnings("ignore::tcpyomo.TcpyomoWarning")
+@pytest.mark.parametrize("source", ["embedded", "idaes"])
+def test_the_options_file_overrides_our_defaults(source, idaes, tmp_path):
+    os.symlink(IPOPT, idaes / "ipopt")
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    assert tc.solve(ITEM, nlp_solver=source).status == "failed"
+
+
+def test_an_option_that_an_outside_bonmin_rejects_is_named(idaes, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    (idaes / "bonmin").write_text(OLD_IPOPT.format(python=sys.executable, ipopt=IPOPT))
+    (idaes / "bonmin").chmod(0o755)
+    with pytest.raises(tc.InputError, match="refused the option no_such = 1"):
+        tc.solve_model(
+            valley(), method="bigm", minlp_solver="bonmin", options={"minlp_solver": {"no_such": 1}}
+        )
+
+
 @pytest.mark.parametrize("name", ["bonmin", "couenne"])
 def test_idaes_programs_are_found_off_the_path(name, idaes, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(tc.InputError, match="idaes get-extensions"):
         tc.solve_model(valley(), method="bigm", minlp_solver=name)
-    os.symlink(POUNCE, idaes / name)
+    os.symlink(IPOPT, idaes / name)
     solution = tc.solve_model(valley(), method="bigm", minlp_solver=name)
     assert solution.solver.startswith(f"bigm: {name}")
     assert solution.objective == pytest.approx(tc.solve_model(valley()).objective)
