@@ -14,7 +14,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ..program.graph import FUNCTIONS, Node, Term, reachable, replay
+from ..program.graph import FUNCTIONS, OPERATORS, Node, Term, reachable, replay
 from ..program.program import Program, Run
 from .calling import Answer, Compiled, Recipe, call_apart
 from .interrupting import in_time
@@ -23,6 +23,8 @@ from .options import file_text, in_file, plain, refusal
 # Neither MUMPS nor Pyomo's capture of solver output is safe across threads.
 LOCK = threading.RLock()
 _FUNCTIONS = {name: getattr(casadi, "fabs" if name == "abs" else name) for name in FUNCTIONS}
+# CasADi's own operators take ten times as long.
+_FUNCTIONS |= {name: partial(casadi.SX.binary, getattr(casadi, f"OP_{name.upper()}")) for name in OPERATORS}
 _STATUS = {
     "Solve_Succeeded": "optimal",
     "Solved_To_Acceptable_Level": "optimal",

@@ -5,19 +5,20 @@ values, and a regime's equalities can be substituted without touching the user's
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+OPERATORS = {"add": operator.add, "mul": operator.mul, "div": operator.truediv, "pow": operator.pow}
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs,
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
 }  # fmt: skip
-_ORDER = attrgetter("order")
+_ORDER = operator.attrgetter("order")
 _CANCELLED = 1e-14  # a sum this small beside its parts is rounding error
 
 
@@ -194,11 +195,15 @@ def reachable(terms: Iterable[Term], wanted: Callable[[Node], bool] = bool) -> l
 def replay(
     terms: Sequence[Term],
     values: Any,
-    functions: Mapping[str, Callable[[Any], Any]] = FUNCTIONS,
+    functions: Mapping[str, Callable[..., Any]] = FUNCTIONS,
     coefficients: Callable[[Node], Sequence[Any]] = lambda node: node.numbers,
     finish: Callable[[Node, Any], Any] | None = None,
 ) -> list[Any]:
-    """Compute the terms from the variables' values, which may be of any type that does arithmetic."""
+    """Compute the terms from the variables' values, which may be of any type that does arithmetic.
+
+    `functions` may also hold quicker forms of the `OPERATORS`.
+    """
+    add, mul, divide, power = (functions.get(name, plain) for name, plain in OPERATORS.items())
     done: dict[Any, Any] = {}
     for node in reachable(terms):
         if node.kind == "variable":
@@ -206,12 +211,12 @@ def replay(
         elif node.kind == "sum":
             value, *weights = coefficients(node)
             for weight, part in zip(weights, node.parts, strict=True):
-                value = value + weight * done[part]
+                value = add(value, mul(weight, done[part]))
         elif node.kind == "product":
-            value = done[node.parts[0]] * done[node.parts[1]]
+            value = mul(done[node.parts[0]], done[node.parts[1]])
         elif node.kind == "power":
             base, exponent = done[node.parts[0]], node.numbers[0]
-            value = 1 / base if exponent == -1 else base**exponent
+            value = divide(1.0, base) if exponent == -1 else power(base, exponent)
         elif node.kind == "raised":
             value = done[node.parts[0]] ** done[node.parts[1]]
         else:
