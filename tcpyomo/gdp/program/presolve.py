@@ -12,6 +12,7 @@ import numpy as np
 
 from .graph import Node, Term, add, is_natural, linear_form, reachable, variables_of
 from .program import Program, Row, evaluate
+from .scaling import magnitudes
 
 _ROUNDING = 1e-11
 
@@ -58,6 +59,7 @@ class _State:
         self.objective, self.rows = program.objective, program.rows
         self.originals: list[Term] = [self.graph.variable(index) for index in range(len(self.lower))]
         self.free = set(range(len(self.lower)))
+        self.sizes = magnitudes(program, program.start).tolist()
 
     def shrink(self) -> bool:
         # Nonlinear definitions come last: once substituted, they hide linear facts.
@@ -159,9 +161,7 @@ class _State:
 
     def _pivot(self, weights: dict[int, float], candidates: set[int]) -> int:
         """A variable that is likely to be auxiliary (one that may be zero), and that weighs in the row."""
-        effect = {
-            i: abs(weights[i]) * max(abs(self.program.start[i]), self.program.size[i]) for i in candidates
-        }
+        effect = {index: abs(weights[index]) * self.sizes[index] for index in candidates}
         weighty = [index for index in candidates if effect[index] >= 0.05 * max(effect.values())]
         return max(weighty, key=lambda index: (self.program.lower[index] <= 0, index))
 

@@ -29,11 +29,17 @@ class Scales:
         return bool(np.all((ratios > 0.05) & (ratios < 20)))
 
 
-def measure(program: Program, point: np.ndarray) -> Scales:
+def magnitudes(program: Program, point: np.ndarray) -> np.ndarray:
+    """Each variable's value, or its usual size if that is more and it may be zero."""
     reach = np.maximum(abs(program.lower), abs(program.upper))
     floor = np.where((program.lower > 0) | (program.upper < 0), 0.0, np.minimum(program.size, reach))
     sizes = np.maximum(abs(point), floor)
     sizes[program.integer | (sizes == 0)] = 1.0
+    return sizes
+
+
+def measure(program: Program, point: np.ndarray) -> Scales:
+    sizes = magnitudes(program, point)
     count = max(min(len(point), _MAX_PROBES), 1)
     steps = np.zeros((len(point), count))
     steps[np.arange(len(point)), np.arange(len(point)) % count] = _STEP * sizes
