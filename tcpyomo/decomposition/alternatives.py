@@ -10,6 +10,7 @@ import numpy as np
 from ..gdp.program.graph import Term, linear_form
 from ..gdp.program.program import Row
 from ..language.checks import first_fault
+from ..language.evaluation import is_convex
 from .logic import exceeds, is_held
 from .members import Alternative, Limit, Linear, Member, NotSeparable
 from .structure import Structure
@@ -45,6 +46,11 @@ class Menu:
     def has_choices(self) -> bool:
         whole = self.program.integer[list(self.structure.shared)]
         return len(self.alternatives) != len(self.structure.members) or bool(whole.any())
+
+    @property
+    def is_convex(self) -> bool:
+        on = [(each.member.description.model, each.values) for each in self.alternatives if each.values]
+        return all(is_convex(model, model.resolve(values)) for model, values in on)
 
     def at_demand(self, like: Alternative, demand: float) -> Alternative:
         """A further entry for a pool's table."""

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from ..gdp.program.graph import Term, is_linear, linear_form, variables_of
 from ..gdp.program.program import Program
 from .members import Guarded, Member, NotSeparable
@@ -15,11 +17,12 @@ _ROUNDING = 1e-9
 class Logic:
     def __init__(self, program: Program, rows: Iterable[Guarded]) -> None:
         self.program = program
+        self._discrete = set(np.flatnonzero(program.integer | (program.lower == program.upper)).tolist())
         self._rows: dict[int, list[tuple[Guarded, set[int]]]] = defaultdict(list)
         self._definitions: dict[int, list[Guarded]] = defaultdict(list)
         for guard, row in rows:
             variables = variables_of([row.body])
-            continuous = [index for index in variables if not self.is_discrete(index)]
+            continuous = list(variables - self._discrete)
             if not variables or min(variables) < 0 or not is_linear(row.body):
                 continue
             if len(continuous) == 1 and row.low == row.high:
@@ -29,8 +32,7 @@ class Logic:
                 self._rows[index].append(entry)
 
     def is_discrete(self, index: int) -> bool:
-        program = self.program
-        return index >= 0 and bool(program.integer[index] or program.lower[index] == program.upper[index])
+        return index in self._discrete
 
     def closure(self, variables: Iterable[int]) -> set[int] | None:
         """The variables, with the discrete ones that set the continuous ones; None if some are not set so."""

@@ -87,11 +87,16 @@ class _Route:
         if not self.samples.are_safe(on_ports := self.master.port_prices(prices)).all():
             return None
         self.found = found
-        self.samples.survey(mixed=False)
         self.samples.learn(on_ports)
+        if proof := self._proof():
+            return proof
+        self.samples.survey(mixed=False)  # with one cut each, rounding in the duals can leave no bound
+        return self._proof()
+
+    def _proof(self) -> Search | None:
         self.bound = self.master.choose(True, self.settings.seconds_left).outcome.bound
         proof = self._conclude("optimal")
-        return replace(proof, solver=found.solver) if proof and proof.proved else None
+        return replace(proof, solver=self.found.solver) if proof and proof.proved else None
 
     def _search(self) -> str:
         self.samples.survey()

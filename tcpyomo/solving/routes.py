@@ -6,14 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..decomposition.alternatives import Menu
 from ..decomposition.route import menu_of, prove_by_cuts, search_by_cuts
 from ..formulation.description import Description
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.combinations import combinations
 from ..gdp.methods.general import search_model
+from ..gdp.methods.methods import search_locally
 from ..gdp.methods.proof import search_globally
 from ..gdp.methods.walking import walk
-from ..gdp.program.program import Search
+from ..gdp.program.program import Outcome, Search
 from ..gdp.program.reader import Translation
 from .switches import Switches
 
@@ -44,19 +46,33 @@ def _search_blocks(
     """None where knowing the blocks is of no help."""
     program, menu = translation.program, menu_of(translation, blocks, settings)
     if menu and not menu.has_choices and all(description.model.smooth for _, description in blocks):
-        found = search_model(translation, settings, convex)
-        if found.best.status == "optimal":
-            return found if found.proved else prove_by_cuts(program, menu, found, settings)
-        return (
-            found
-            if found.best.status != "failed"
-            else search_by_cuts(program, menu, settings, False) or found
-        )
+        return _search_without_choices(translation, menu, settings, convex)
     # Short of a proof, trying every combination from several starts is the surest way.
     few = combinations(program) is not None
     if menu and (chosen := search_by_cuts(program, menu, settings, only_proved=few)):
         return chosen
     return _search_switched(translation, switches, settings) if switches.blocks and not few else None
+
+
+def _search_without_choices(translation: Translation, menu: Menu, settings: Settings, convex: bool) -> Search:
+    """A local search, and cuts at its duals for a proof. With that proof, one start is enough."""
+    program = translation.program
+
+    def with_proof(found: Search) -> Search:
+        worth_trying = found.best.status == "optimal" and not found.proved
+        return prove_by_cuts(program, menu, found, settings) if worth_trying else found
+
+    first = Search(Outcome("failed"), "")
+    if menu.is_convex and not convex:
+        first = with_proof(search_locally(program, settings, 1))
+        if (first.proved and first.best.status == "optimal") or first.best.status == "time_limit":
+            return first
+    found = with_proof(search_model(translation, settings, convex))
+    if found.best.status == "time_limit" and first.best.objective < found.best.objective:
+        return replace(first, best=replace(first.best, status="time_limit"))
+    if found.best.status == "failed":
+        return search_by_cuts(program, menu, settings, only_proved=False) or found
+    return found
 
 
 def _search_switched(translation: Translation, switches: Switches, settings: Settings) -> Search:
