@@ -160,13 +160,15 @@ def _mapped(function: Callable[[Symbol], Value], formulas: Any) -> Any:
     """The same lists, mappings and regimes, with the function applied to each symbol."""
     if isinstance(formulas, Symbol):
         return function(formulas)
+    if isinstance(formulas, list | tuple):
+        return [_mapped(function, each) for each in formulas]
     refuse_foreign(formulas)
     if isinstance(formulas, Regime):
         parts = {name: _mapped(function, getattr(formulas, name)) for name in ("when", "costs", "spans")}
         return replace(formulas, **parts)
     if isinstance(formulas, Mapping):
         return {name: _mapped(function, each) for name, each in formulas.items()}
-    return [_mapped(function, each) for each in formulas] if isinstance(formulas, list | tuple) else formulas
+    return formulas
 
 
 def _reachable(formulas: Any) -> list[Symbol]:
@@ -197,13 +199,13 @@ class Replay:
             return symbol
         stack = [symbol]  # a formula that loops may nest deeper than Python recurses
         while stack:
-            if stack[-1] in (known := self._store(stack[-1])):
+            if (last := stack[-1]) in (known := self._store(last)):
                 stack.pop()
-            elif missing := [each for each in self._needs(stack[-1]) if each not in self._store(each)]:
+            elif missing := self._missing(last):
                 stack += missing
             else:
-                known[stack[-1]] = self._compute(stack[-1])
-        return self._store(symbol)[symbol]
+                known[stack.pop()] = self._compute(last)
+        return known[symbol]
 
     def _store(self, symbol: Symbol) -> dict[Symbol, Value]:
         return self._within if self._within and symbol.depends_on("t") else self._values
@@ -211,13 +213,13 @@ class Replay:
     def _known(self, value: Value) -> Value:
         return self._store(value).get(value) if isinstance(value, Symbol) else value
 
-    def _needs(self, symbol: Symbol) -> list[Symbol]:
+    def _missing(self, symbol: Symbol) -> list[Symbol]:
         arguments = symbol.arguments[2:] if symbol.operation is integral else symbol.arguments
         # A feature that is off multiplies its terms by zero, and they are then never built.
         if symbol.operation is operator.mul:
             factor = self._known(simpler := min(arguments, key=_breadth))
             arguments = (simpler,) if factor is None or is_zero(factor) else arguments
-        return [each for each in arguments if isinstance(each, Symbol)]
+        return [each for each in arguments if isinstance(each, Symbol) and each not in self._store(each)]
 
     def compare(self, symbol: Symbol, first: Value, second: Value) -> Value:
         """The value of a maximum, a minimum or an is_at_most."""

@@ -29,8 +29,11 @@ class Node:
 
     def __init__(self, kind: str, parts: tuple["Node", ...], numbers: tuple[Any, ...], order: int) -> None:
         self.kind, self.parts, self.numbers, self.order = kind, parts, numbers, order
-        own = numbers if kind == "variable" else ()
-        self.variables: frozenset[int] = frozenset(own).union(*[part.variables for part in parts])
+        self.variables: frozenset[int] = (
+            parts[0].variables
+            if len(parts) == 1
+            else frozenset(numbers if kind == "variable" else ()).union(*[part.variables for part in parts])
+        )
         self.form = (numbers[0], list(zip(numbers[1:], parts, strict=True))) if kind == "sum" else None
 
 
@@ -85,14 +88,20 @@ class Graph:
             return nodes[0]
         return self._node("sum", tuple(nodes), (constant, *[weights[node] for node in nodes]))
 
+    def multiple(self, factor: float, term: Term) -> Term:
+        """The sum of one weighted term, which is most sums, and needs no collecting."""
+        if not (isinstance(term, Node) and term.form is None and factor):
+            return self.sum([(factor, term)])
+        return term if factor == 1 else self._node("sum", (term,), (0.0, float(factor)))
+
     def product(self, left: Term, right: Term) -> Term:
         if not isinstance(left, Node):
-            return self.sum([(left, right)])
+            return self.multiple(left, right)
         if not isinstance(right, Node):
-            return self.sum([(right, left)])
+            return self.multiple(right, left)
         (first, left), (second, right) = _factor(left), _factor(right)
         node = self._node("product", (left, right) if left.order <= right.order else (right, left))
-        return self.sum([(first * second, node)])
+        return self.multiple(first * second, node)
 
     def quotient(self, top: Term, bottom: Term) -> Term:
         if isinstance(top, Node) or isinstance(bottom, Node):
@@ -105,9 +114,11 @@ class Graph:
         if exponent in (0, 1):
             return base if exponent else 1.0
         factor, node = _factor(base)
+        if factor == 1:
+            return self._node("power", (node,), (exponent,))
         if factor < 0 or not 1e-100 < (outside := _fold(np.power, factor, exponent)) < 1e100:
             return self._node("power", (base,), (exponent,))
-        return self.sum([(outside, self._node("power", (node,), (exponent,)))])
+        return self.multiple(outside, self._node("power", (node,), (exponent,)))
 
     def raised(self, base: Term, exponent: Term) -> Term:
         """A power whose exponent may vary. Its base may be zero, or negative if the exponent is whole."""

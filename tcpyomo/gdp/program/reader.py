@@ -42,6 +42,7 @@ class Translation:
         self._kept: list[Any] = []  # those expressions, lest a temporary one's id be used again
         self._declared: list[Any] = []  # every active disjunct
         self._taken: set[int] = set()  # the ids of those that are in a disjunction
+        self._suffixes: dict[Any, list[Any]] = {}  # by block, those named BigM in it and around it
         for variable in first:
             self._register(variable)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -91,7 +92,22 @@ class Translation:
             return Row(
                 1.0, 0.0, math.inf, source
             )  # undefined at the fixed values, so its disjunct cannot hold
-        return Row(low, term, high, source, _big_m(constraint))
+        return Row(low, term, high, source, self._big_m(constraint) if optional else None)
+
+    def _big_m(self, constraint: Any) -> tuple[float | None, float | None] | None:
+        """The constraint's entry in a BigM suffix, found as Pyomo's transformation finds it."""
+        if not (suffixes := self._big_m_suffixes(constraint.parent_block())):
+            return None
+        own = [s[key] for s in suffixes for key in (constraint, constraint.parent_component()) if key in s]
+        for value in own + [suffix[None] for suffix in suffixes if None in suffix]:
+            return tuple(value) if isinstance(value, tuple | list) else (-value, value)
+        return None
+
+    def _big_m_suffixes(self, block: Any) -> list[Any]:
+        if block is not None and block not in self._suffixes:
+            own = [suffix] if isinstance(suffix := vars(block).get("BigM"), pyo.Suffix) else []
+            self._suffixes[block] = own + self._big_m_suffixes(block.parent_block())
+        return self._suffixes.get(block, [])
 
     def _disjunction(self, disjunction: Any, proposition: Any) -> Disjunction:
         require_sound(disjunction, self._taken)
@@ -227,16 +243,3 @@ def _constant(node: Any) -> float:
     if value is None or isinstance(value, complex):
         raise ValueError(f"{node} has no real value. Give it one.")
     return float(value)
-
-
-def _big_m(constraint: Any) -> tuple[float | None, float | None] | None:
-    """The constraint's entry in a BigM suffix, found as Pyomo's transformation finds it."""
-    suffixes, block = [], constraint.parent_block()
-    while block is not None:
-        if isinstance(suffix := vars(block).get("BigM"), pyo.Suffix):
-            suffixes.append(suffix)
-        block = block.parent_block()
-    own = [s[key] for s in suffixes for key in (constraint, constraint.parent_component()) if key in s]
-    for value in own + [suffix[None] for suffix in suffixes if None in suffix]:
-        return tuple(value) if isinstance(value, tuple | list) else (-value, value)
-    return None

@@ -104,7 +104,7 @@ def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
     """The same problem in scaled units, starting from the point."""
     graph, sizes, rows = program.graph, scales.variables, program.all_rows()
     changes = {
-        i: graph.sum([(size, graph.variable(i))]) for i, size in enumerate(sizes.tolist()) if size != 1
+        i: graph.multiple(size, graph.variable(i)) for i, size in enumerate(sizes.tolist()) if size != 1
     }
     objective, *bodies = graph.substitute(program.terms(), changes)
 
