@@ -1,7 +1,9 @@
 """Stopping Python code that never looks at the clock, such as a Pyomo transformation of a large model."""
 
 import ctypes
+import logging
 import math
+import sys
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -24,13 +26,20 @@ def in_time(seconds: float, work: Callable[[], Result]) -> Result | None:
     if math.isinf(seconds):
         return work()
     target, done, stopping = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
-    working = True
+    working, hushed = True, list[logging.Logger]()
+
+    def is_news(_: logging.LogRecord) -> bool:
+        """Pyomo logs any exception that passes through a component's construction as an error."""
+        return sys.exc_info()[0] is not _OutOfTime
 
     def watch() -> None:
         wait = min(seconds, threading.TIMEOUT_MAX)
         while not done.wait(wait):
             with stopping:
                 if working:
+                    hushed[:] = _pyomo_loggers()
+                    for logger in hushed:
+                        logger.addFilter(is_news)
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_OutOfTime))
             wait = _AGAIN
 
@@ -45,3 +54,11 @@ def in_time(seconds: float, work: Callable[[], Result]) -> Result | None:
     except _OutOfTime:
         done.set()
         return None
+    finally:
+        for logger in hushed:
+            logger.removeFilter(is_news)
+
+
+def _pyomo_loggers() -> list[logging.Logger]:
+    known = logging.root.manager.loggerDict.copy().values()
+    return [each for each in known if isinstance(each, logging.Logger) and each.name.startswith("pyomo")]

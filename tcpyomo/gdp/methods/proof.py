@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...errors import InputError
+from ..engines.interrupting import in_time
 from ..engines.settings import Settings
 from ..program.presolve import Reduced, presolve
 from ..program.program import Assignment, Outcome, Program, Search
@@ -37,8 +38,8 @@ def search_globally(program: Program, local: Search, settings: Settings) -> Sear
 
 def search_whole(program: Program, scales: Scales, best: Outcome, settings: Settings) -> Search:
     """Give the global solver the big-M form, in these scales. `best` is a point to beat, if it has one."""
-    scaled = rescale(program, program.start, scales)
-    if (form := exact_form(scaled.program, settings)) is None:
+    scaled = in_time(settings.seconds_left, lambda: rescale(program, program.start, scales))
+    if scaled is None or (form := exact_form(scaled.program, settings)) is None:
         return judged(program, replace(best, status="time_limit", bound=-math.inf), _label(settings))
     size = 1e-3 * scales.objective if best.point is None else _size(program, best)
     gap = _GAP * size / scales.objective

@@ -1,5 +1,6 @@
 """Options, logs, suffixes and limits, as Pyomo users write them for any solver."""
 
+import logging
 import os
 import sys
 import threading
@@ -297,3 +298,19 @@ def test_work_that_never_ends_is_stopped_in_any_thread():
     thread.start()
     thread.join(20)
     assert results == [None, "done", None]
+
+
+def test_stopping_the_construction_of_a_component_logs_nothing(caplog):
+    def endless(*_):
+        while True:
+            pass
+
+    def build(rule):
+        pyo.ConcreteModel().row = pyo.Constraint(rule=rule)
+
+    assert in_time(0.05, lambda: build(endless)) is None
+    assert not caplog.records
+    assert not logging.getLogger("pyomo.core").filters
+    with pytest.raises(ZeroDivisionError):
+        in_time(50, lambda: build(lambda _: 1 / 0))
+    assert "ZeroDivisionError" in caplog.text
