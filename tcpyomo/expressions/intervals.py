@@ -24,6 +24,9 @@ class Interval:
     def of(cls, value: Any) -> "Interval":
         if isinstance(value, Interval):
             return value
+        if isinstance(value, float):
+            exact = np.float64(value)
+            return cls(exact, exact, sign=1 if value >= 0 else -1)
         exact = np.asarray(value, dtype=float)[()]
         return cls(exact, exact)
 
@@ -55,7 +58,8 @@ class Interval:
 
     def __add__(self, other: Any) -> "Interval":
         other = Interval.of(other)
-        return outwards(self.low + other.low, self.high + other.high)
+        sign = self._sign if self._sign == other._sign else None
+        return outwards(self.low + other.low, self.high + other.high, sign=sign)
 
     def __sub__(self, other: Any) -> "Interval":
         other = Interval.of(other)
@@ -66,21 +70,30 @@ class Interval:
 
     def __mul__(self, other: Any) -> "Interval":
         other = Interval.of(other)
-        if self.sign and other.sign:
-            (near, far), (other_near, other_far) = (
-                (each.low, each.high)[:: each.sign] for each in (self, other)
-            )
-            ends = near * other_near * (1 - _ROUNDING), far * other_far * (1 + _ROUNDING)
-            sign = self.sign * other.sign
-            return Interval(*ends[::sign], sign=sign)
+        if self.sign:
+            return self._times(other)
+        if other.sign:
+            return other._times(self)
         first, second = self.low * other.low, self.high * other.high
-        low, high = np.minimum(first, second), np.maximum(first, second)
-        if other.low is other.high or self.low is self.high:
-            return outwards(low, high)
         third, fourth = self.low * other.high, self.high * other.low
-        return outwards(
-            np.minimum(low, np.minimum(third, fourth)), np.maximum(high, np.maximum(third, fourth))
-        )
+        low = np.minimum(np.minimum(first, second), np.minimum(third, fourth))
+        high = np.maximum(np.maximum(first, second), np.maximum(third, fourth))
+        return outwards(low, high)
+
+    def _times(self, other: "Interval") -> "Interval":
+        """The product, where this factor has a sign. That tells which ends can be the least and the most."""
+        if other.sign:
+            near, far = (self.low, self.high)[:: self.sign]
+            other_near, other_far = (other.low, other.high)[:: other.sign]
+            sign = self.sign * other.sign
+            low, high = (near * other_near, far * other_far)[::sign]
+            return outwards(low, high, sign=sign)
+        lowering, raising = (other.low, other.high)[:: self.sign]
+        if self.low is self.high:
+            return outwards(self.low * lowering, self.low * raising, sign=0)
+        low = np.minimum(self.low * lowering, self.high * lowering)
+        high = np.maximum(self.low * raising, self.high * raising)
+        return outwards(low, high, sign=0)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -131,9 +144,11 @@ class Interval:
         return Interval(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
 
-def outwards(low: Any, high: Any, error: float = _ROUNDING) -> Interval:
-    """Widened in proportion, so that zero stays zero and no sign is lost."""
-    return Interval(low - error * abs(low), high + error * abs(high))
+def outwards(low: Any, high: Any, error: float = _ROUNDING, sign: int | None = None) -> Interval:
+    """Widened in proportion, so that zero stays zero and no sign is lost. Give the `sign` if it is known."""
+    if sign:
+        return Interval(low * (1 - sign * error), high * (1 + sign * error), sign=sign)
+    return Interval(low - error * abs(low), high + error * abs(high), sign=sign)
 
 
 def rising(function: Callable[[Any], Any], start: float = -np.inf) -> Callable[[Any], Interval]:
@@ -141,10 +156,14 @@ def rising(function: Callable[[Any], Any], start: float = -np.inf) -> Callable[[
 
     def enclosure(argument: Any) -> Interval:
         argument = Interval.of(argument)
-        low = function(np.maximum(argument.low, start))
-        return outwards(np.minimum(low, _HUGE), function(argument.high), _LIBRARY)
+        return of_library(function(np.maximum(argument.low, start)), function(argument.high))
 
     return enclosure
+
+
+def of_library(low: Any, high: Any, sign: int | None = None) -> Interval:
+    """From the least and the greatest value of a function that is not rounded correctly."""
+    return outwards(np.minimum(low, _HUGE), np.maximum(high, -_HUGE), _LIBRARY, sign)
 
 
 def endwise(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Interval]:

@@ -9,12 +9,12 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
 from ..errors import InputError, shown
-from ..expressions.intervals import Interval, rising
+from ..expressions.intervals import Interval, of_library, rising
 from ..expressions.symbols import (
     DIVIDE,
     EXP,
@@ -41,6 +41,7 @@ from ..expressions.symbols import is_zero as is_zero
 _SMALL_RATE = 0.01  # below it a Pyomo formula with a constant rate is a power series
 _CROSSOVER = 0.03  # the size of rate × time at which a formula passes from series to closed form
 _HIGHEST_ORDER = 7
+_SERIES = {1: (1e-300, 1), 2: (1e-2, 6), 3: (0.1, 9)}  # by order: how far a series serves, and its terms
 
 _local: ContextVar[bool] = ContextVar("local", default=False)
 
@@ -282,6 +283,7 @@ def growth(rate: Value, time: Value, order: int = 1) -> Value:
     return GROWTH(rate, time, order)
 
 
+@cache
 def _growth_series(order: int, terms: int) -> list[float]:
     return [1 / math.factorial(order + power) for power in range(terms)]
 
@@ -298,9 +300,10 @@ def _growth_factor(x: Value, order: int) -> Value:
     """growth(rate, time, order) / time^order at x = rate × time. It is positive, and rises with x."""
     x = np.asarray(x, dtype=float)
     factor = np.asarray(_remainder(np.expm1(x), x, order) / _power(x, order))
-    reach, terms = {1: (1e-300, 1), 2: (1e-2, 6), 3: (0.1, 9)}.get(order, (2.0, 22))
-    small = np.flatnonzero(abs(x) < reach)
-    np.put(factor, small, _polynomial(_growth_series(order, terms), x.take(small)))
+    reach, terms = _SERIES.get(order, (2.0, 22))
+    is_small = abs(x) < reach
+    if is_small.any():
+        factor[is_small] = _polynomial(_growth_series(order, terms), x[is_small])
     return factor[()]
 
 
@@ -314,7 +317,11 @@ def _growth_of_arrays(rate: Value, time: Value, order: int) -> Value:
 
 
 def _growth_of_intervals(rate: Value, time: Value, order: int) -> Interval:
-    time = Interval.of(time)
+    rate, time = Interval.of(rate), Interval.of(time)
+    if order == 1 or time.sign > 0:  # it then rises with both
+        low = _growth_of_arrays(rate.low, time.low, order)
+        high = _growth_of_arrays(rate.high, time.high, order)
+        return of_library(low, high, time.sign)
     return rising(lambda x: _growth_factor(x, order))(rate * time) * time**order
 
 
