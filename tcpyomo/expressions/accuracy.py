@@ -5,6 +5,7 @@ Two sums that agree may both have missed a narrow peak. So each is also held aga
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -59,13 +60,14 @@ class Integrals:
         distance: Callable[[Result, Result], Value],
         series: Sequence[Rule],
     ) -> tuple[Rule, Result, Value]:
-        first, second, *finer = series
-        found = compute(first)
-        for rule in [second, *[each for each in finer if each.size**self.nesting <= _MOST_POINTS]]:
+        """The coarsest rule that is as good as the finest tried; and that one's result and error."""
+        rules = [*series[:2], *[each for each in series[2:] if each.size**self.nesting <= _MOST_POINTS]]
+        found = compute(rules[0])
+        for coarser, rule in pairwise(rules):
             coarse, found = found, compute(rule)
             error = distance(coarse, found)
             if np.all(error <= AIM):
-                break
+                return coarser, found, error
         return rule, found, error
 
     def rules(self, least: Rule, exact: Rule, most_points: int) -> Iterator[Rule]:

@@ -18,6 +18,7 @@ from .symbols import (
     MULTIPLY,
     NAMED,
     NEGATE,
+    POWER,
     SELECT,
     SIZE,
     SUBTRACT,
@@ -98,6 +99,27 @@ def nesting(values: list[Value]) -> int:
         ]
         depths[symbol] = max(inner, default=0) + (symbol.function is INTEGRAL)
     return max(depths.values(), default=0)
+
+
+def degree(value: Value, leaf: Symbol) -> float:
+    """Of a value as a polynomial in the leaf; infinite if it is none."""
+    degrees: dict[Value, float] = {}
+    for symbol in reachable([value], lambda symbol: depends(symbol, leaf)):
+        degrees[symbol] = _degree(symbol, [degrees.get(each, 0.0) for each in symbol.arguments])
+    return degrees.get(value, 0.0)
+
+
+def _degree(symbol: Symbol, degrees: list[float]) -> float:
+    function, last = symbol.function, symbol.arguments[-1]
+    if function is None:
+        return 1.0
+    if function in (ADD, SUBTRACT, NEGATE, NAMED, SELECT):
+        return max(degrees)
+    if function is MULTIPLY or (function is DIVIDE and not degrees[1]):
+        return sum(degrees)
+    if function is POWER and is_plain(last) and last >= 1 and float(last).is_integer():
+        return degrees[0] * last
+    return math.inf
 
 
 def total(values: Iterable[Value]) -> Value:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .calculus import derivative, like, nesting, reachable, rewritten
+from .calculus import degree, derivative, like, nesting, reachable, rewritten
 from .intervals import Interval
 from .quadrature import ROUGH, Panels, Rule, gauss
 from .symbols import ADD, DIVIDE, INTEGRAL, MULTIPLY, NEGATE, POWER, SUBTRACT, Symbol, Value, depends
@@ -37,7 +37,10 @@ class Code:
         self._run = self._names["run"]
 
     def __call__(self, values: Sequence[Value], rule: Rule | None = None) -> list[Value]:
-        return self._run(lambda _, *integral: gauss(rule or ROUGH, *integral), *values)
+        def integrate(_: int, degree: float, *integral: Any) -> Value:
+            return gauss((rule or ROUGH).for_degree(degree), *integral)
+
+        return self._run(integrate, *values)
 
     def operations(self, points: int) -> int:
         """How many a call takes, with so many points in each integral."""
@@ -70,7 +73,8 @@ class Code:
                 yield from self._define(name, [time], bodies[:count], {time, *inputs}, depth + 1)
                 calls.append(name if count > 1 else f"lambda time: {name}(time)[0]")
             listed = ", ".join(map(self._name, inputs))
-            arguments = [str(nesting([symbol])), self._name(start), self._name(end), f"[{listed}]", *calls]
+            numbers = nesting([symbol]), degree(bodies[0], time), start, end
+            arguments = [*map(self._name, numbers), f"[{listed}]", *calls]
             yield f"{target} = integrate({', '.join(arguments)})"
         elif function in _OPERATORS:
             yield f"{target} = {_OPERATORS[function].format(*map(self._name, symbol.arguments))}"
@@ -106,7 +110,7 @@ class IntervalCode(Code):
         """`edges` gives the panels for a nest of so many integrals. `watch` is shown each outermost one's."""
         nests: list[int] = []
 
-        def integrate(depth: int, *integral: Any) -> Interval:
+        def integrate(depth: int, _: float, *integral: Any) -> Interval:
             nests.append(depth)
             panels = Panels.of(edges(nests[0]), *integral)
             nests.pop()

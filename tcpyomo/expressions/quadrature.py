@@ -30,6 +30,10 @@ class Rule(NamedTuple):
     def size(self) -> int:
         return self.points * (len(self.edges) - 1)
 
+    def for_degree(self, degree: float) -> "Rule":
+        """This rule; or for a polynomial of this degree, a smaller one that is exact."""
+        return Rule(int(degree) // 2 + 1) if degree < 2 * self.size else self
+
 
 RULES: tuple[Rule, ...] = (Rule(3), Rule(5), Rule(8), Rule(9, 1), Rule(12), Rule(13, 1), Rule(16, 2))
 RULES += (Rule(20), Rule(24, 2), Rule(25, 3), Rule(32, 2), Rule(36, 3), Rule(48, 2), Rule(49, 3))

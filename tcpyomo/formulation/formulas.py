@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
 
+from ..expressions.calculus import degree
 from ..expressions.quadrature import Rule, points_of
 from ..expressions.symbols import (
     COMPARING,
@@ -116,7 +117,8 @@ class Formulas:
         length, mean = SUBTRACT.folded(self(end), start), 0.0
         if is_zero(length):
             return 0.0
-        for share, weight in zip(*(each.tolist() for each in points_of(self.rule)), strict=True):
+        shares, weights = points_of(self.rule.for_degree(degree(body, time)))
+        for share, weight in zip(shares.tolist(), weights.tolist(), strict=True):
             self._within = {each: value for each, value in outer.items() if not depends(each, time)}
             self._within[time] = start + share * length
             mean = mean + weight * self(body)

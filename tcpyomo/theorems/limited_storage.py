@@ -15,17 +15,18 @@ def solve(p: Values, scope: Scope) -> Answer:
     h, k = p.holding_cost + 2 * scope.stock_price, p.rented_holding_cost + 2 * scope.stock_price
     earned, charged = p.price * p.interest_earned, p.unit_cost * p.interest_charged
     own_time = W / D
-    area, fixed = W * own_time, 2 * A
-    rent, lag = area * (p.rented_holding_cost - p.holding_cost), D * N**2 * earned
-    late = D * M**2 * (charged - earned)
+    area, fixed, by_N, by_M = W * own_time, 2 * A, D * N**2, D * M**2
+    dearer = p.rented_holding_cost - p.holding_cost
+    rent, lag, late = area * dearer, by_N * earned, by_M * (charged - earned)
+    lagged = fixed + lag
     delta = {
-        1: D * M**2 * (k + earned) - fixed - rent - lag,
-        2: D * N**2 * k - fixed - rent,
+        1: by_M * (k + earned) - lagged - rent,
+        2: by_N * k - fixed - rent,
         3: area * h - fixed,
-        4: area * (h + earned) - fixed - lag,
-        5: D * N**2 * h - fixed,
-        6: np.where(np.isinf(W), np.inf, area * (h + charged) - fixed - late - lag),
-        7: D * M**2 * (h + earned) - fixed - lag,
+        4: area * (h + earned) - lagged,
+        5: by_N * h - fixed,
+        6: np.where(np.isinf(W), np.inf, area * (h + charged) - lagged - late),
+        7: by_M * (h + earned) - lagged,
     }
     second, third = own_time > N, own_time > M
     # The three tests of each theorem are ordered, so the part is the number that come out negative.
@@ -42,6 +43,6 @@ def solve(p: Values, scope: Scope) -> Answer:
     finances = (candidate == 1) | (candidate == 6)
     earns = (candidate == 2) | (candidate == 5)
     numerator = fixed + rents * np.where(np.isinf(W), 0, rent) + (earns | finances) * lag + finances * late
-    slope = h + rents * (p.rented_holding_cost - p.holding_cost) + earns * earned + finances * charged
+    slope = h + rents * dearer + earns * earned + finances * charged
     cycle = scope.clip(np.sqrt(numerator / (D * slope)))
     return Answer({"cycle_time": cycle}, case, CASES, {f"delta_{i}": value for i, value in delta.items()})

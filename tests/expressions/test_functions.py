@@ -17,7 +17,7 @@ from tcpyomo.expressions.intervals import Interval
 from tcpyomo.expressions.quadrature import Rule
 from tcpyomo.expressions.symbols import Table, depends
 from tcpyomo.language.integrals import on_symbols
-from tcpyomo.language.maths import decay_time
+from tcpyomo.language.maths import GROWTH, decay_time
 
 SMOOTH = {
     "arithmetic": lambda a, b: (a - 2 * b) * a / (3 + b) - a**3 + (4 + a) ** -2,
@@ -33,6 +33,7 @@ FORMULAS = SMOOTH | {
     "kinks": lambda a, b: tc.maximum(a, b * b) * tc.minimum(a, 0.2),
     "jumps": lambda a, b: tc.where((a < b) & (a >= -0.3) | (b > 0.7), a * b, 2 - a),
     "integral": lambda a, b: tc.integral(lambda t: tc.exp(a * t * t), b, 1 + a),
+    "polynomial": lambda a, b: tc.integral(lambda t: (a - t) ** 3 * (t + b) * -t / (2 + b), a, b),
     "factors": lambda a, b: tc.integral(lambda t: a * (b - tc.exp(t) / (2 + b)), a, b),
     "root at an end": lambda a, b: tc.integral(lambda t: t**1.5 * a, 0, 1 + b),
     "nest": lambda a, b: tc.integral(lambda t: tc.integral(lambda s: tc.exp(a * s * t), t, b), 0, a),
@@ -128,6 +129,26 @@ def test_an_integral_is_cut_at_its_kinks(name, ends):
     assert tc.integral(function, *ends) == pytest.approx(quad(function, *ends, points=kinks)[0], rel=1e-10)
 
 
+@pytest.mark.parametrize("power", range(12))
+def test_a_polynomial_is_integrated_exactly(power):
+    found = tc.integral(lambda t: 3 * t * (2 - t) ** power / 7, 0, 2)
+    assert found == pytest.approx(3 / 7 * 2 ** (power + 2) / (power + 1) / (power + 2), rel=1e-14)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 5])
+@pytest.mark.parametrize("times", [(0, 3), (-3, 0), (-3, 3)])
+def test_growth_is_enclosed_at_any_signs(order, times):
+    random = np.random.default_rng(0)
+    rate, time = (np.sort(random.uniform(*ends, (2, 200)), axis=0) for ends in ((-4, 4), times))
+    found = GROWTH.intervals(Interval(*rate), Interval(*time), order)
+    shares = np.clip(random.uniform(-0.3, 1.3, (2, 50, 200)), 0, 1)
+    inside = [
+        (1 - share) * low + share * high for (low, high), share in zip((rate, time), shares, strict=True)
+    ]
+    values = tc.growth(*inside, order)
+    assert ((found.low <= values) & (values <= found.high)).all()
+
+
 @pytest.mark.parametrize(("middle", "width"), [(3, 1), (400, 0.5), (999, 0.01)])
 def test_a_narrow_peak_is_not_missed(middle, width):
     area = tc.integral(lambda t: 1e-3 + tc.exp(-(((t - middle) / width) ** 2) / 2), -20, 1000)
@@ -180,11 +201,12 @@ def test_a_pole_at_the_start_of_an_integral(shape):
 
 @pytest.mark.parametrize("first", [(0, 3), (-3, 0), (-3, 3)])
 @pytest.mark.parametrize("second", [(0.1, 7), (-7, -0.1), (-7, 7)])
-def test_products_and_quotients_of_any_signs_round_outwards(first, second):
+def test_arithmetic_of_any_signs_rounds_outwards(first, second):
     random = np.random.default_rng(0)
     a, b = (np.sort(random.uniform(*ends, (2, 200)), axis=0) for ends in (first, second))
-    for operation in (operator.mul, operator.truediv):
-        found = operation(Interval(*a), Interval(*b))
+    left, right = Interval(*a), Interval(*b)  # which keep their signs once a product has found them
+    for operation in (operator.mul, operator.truediv, operator.add, operator.sub):
+        found = operation(left, right)
         for low, high, ours, theirs in zip(found.low, found.high, a.T, b.T, strict=True):
             exact = [operation(Fraction(one), Fraction(other)) for one in ours for other in theirs]
             assert float(low) <= min(exact) <= max(exact) <= float(high)
