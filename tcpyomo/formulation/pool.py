@@ -6,10 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..expressions.quadrature import Rule
-from ..language.instance import Instance
+from ..language.instance import Instance, record_of, typical_values
 from ..language.maths import for_local_solver
-from ..language.parameters import merged
-from ..language.record import Record, traced
 from ..units import RATE
 from .blocks import state_model
 from .statement import Statement
@@ -18,22 +16,12 @@ _KEPT = 16
 _idle: dict[Any, Statement] = {}  # one that is in use is taken out, so no two threads share it
 
 
-def record_of(instance: Instance) -> Record:
-    model = type(instance.item)
-    return traced(model, model.resolve(_typical(instance)))
-
-
-def _typical(instance: Instance) -> dict[str, Any]:
-    middles = {name: sum(ends) / 2 for name, ends in instance.decide.items()}
-    return merged(instance.item.to_dict(), middles)
-
-
 @contextmanager
 def stated(
     instance: Instance, formulation: str, measure: str, rule: Rule, solver: str, is_one_of_many: bool
 ) -> Iterator[Statement]:
     """`solver` is "local" for Ipopt alone, "global" for one that bounds formulas, and else "branching"."""
-    numbers, record = _typical(instance), record_of(instance)
+    numbers, record = typical_values(instance), record_of(instance)
     shape = {name: v if isinstance(v, str) or math.isinf(v) else None for name, v in numbers.items()}
     question = instance.decide, instance.offers, instance.min_cycle, instance.max_cycle, measure, formulation
     key = record, repr((shape, question))

@@ -303,7 +303,7 @@ def rule_error(exact: Evaluation, rule: Any, rough: Evaluation | None = None) ->
             errors.append(np.divide(abs(rough.formula(name) - value), abs(value)))
     for kind in ("limits", "equations"):
         errors += [abs(a - b) for a, b in zip(rough.misses(kind), exact.misses(kind), strict=True)]
-    for each in [each for each in exact.record.cases if each.tie is not None]:
+    for each in exact.record.jump_cases:
         errors += [
             np.divide(abs(a - b), abs(b)) for a, b in zip(rough.sides[each], exact.sides[each], strict=True)
         ]

@@ -11,6 +11,7 @@ from .checks import range_fault
 from .evaluation import TOTAL_COST
 from .item import Item, varied
 from .parameters import merged, refuse_rivals, rivals
+from .record import Record, traced
 
 MIN_CYCLE, MAX_CYCLE = 1e-6, 10.0
 Bounds = dict[str, tuple[float, float]]
@@ -135,6 +136,17 @@ class Instance:
         """The objective as computed: cost includes the goods once an offer sets their price."""
         priced = any("unit_cost" in offer.terms for offer in self.offers)
         return TOTAL_COST if priced and self.objective == "cost" else self.objective
+
+
+def typical_values(instance: Instance) -> dict[str, Any]:
+    """The item's parameters, with each decided one midway between its bounds."""
+    middles = {name: sum(ends) / 2 for name, ends in instance.decide.items()}
+    return merged(instance.item.to_dict(), middles)
+
+
+def record_of(instance: Instance) -> Record:
+    model = type(instance.item)
+    return traced(model, model.resolve(typical_values(instance)))
 
 
 def as_instance(subject: Item | Instance, **settings: Any) -> Instance:

@@ -71,6 +71,7 @@ class Record:
         self.comparisons = Comparisons(self.symbols, {self.formulas["order_quantity"]: "order_quantity"})
         # A comparison of parameters alone is a fact of the data, and no part of a regime's name.
         self.cases: list[Comparison] = [each for each in self.comparisons if each.moves and not each.is_idle]
+        self.jump_cases = [each for each in self.cases if each.tie is not None]
         self.integrals = Integrals(symbols_in(self.formulas))
         self.holds, self.definitions = self._define()
         self._kept: dict[Any, Any] = {}

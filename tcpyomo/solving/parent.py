@@ -23,7 +23,7 @@ from ..gdp.program.reader import Translation
 from ..gdp.solvers.interrupting import in_time
 from ..guarantee import GUARANTEES
 from ..language.evaluation import Evaluation, evaluate
-from ..language.item import decision_names, gives
+from ..language.item import decision_names
 from . import remarks
 from .routes import search_parent, without_collecting
 from .solution import Solution, sentences
@@ -113,8 +113,8 @@ def _own_policies(blocks: Sequence[tuple[Any, Description]]) -> Iterator[Policy]
     """Of the blocks that are on, those whose integrals or peak stock need a check at the answer."""
     for block, description in blocks:
         model = description.model
-        has_default_peak = gives(model, "stock") and not gives(model, "peak_stock")
-        if (description.rule or has_default_peak) and pyo.value(description.factor, exception=False):
+        needs_check = description.rule or remarks.may_hide_peak(model)
+        if needs_check and pyo.value(description.factor, exception=False):
             p = model.resolve(current_values(description))
             policy = {name: block.component(name)() for name in decision_names(model)}
             yield block.name, evaluate(model, p, policy, model.objectives[0]), description.rule

@@ -55,10 +55,15 @@ def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, 
     """For each row, a cycle past max_cycle that beats the objective; 0 if none is seen."""
     if is_convex(model, p):
         return np.zeros(np.shape(objective))
+    ceiling = sign(measure) * objective - 1e-6 * abs(objective)
     cycles = (high * _BEYOND).reshape(-1, *[1] * np.ndim(objective))
-    tried = evaluate(model, p, whole_cycle(model, cycles), measure, rule=ROUGH)
-    better = loss(tried, measure) < sign(measure) * objective - 1e-6 * abs(objective)
-    return np.where(better.any(axis=0), high * _BEYOND[better.argmax(axis=0)], 0.0)
+    is_better = loss(evaluate(model, p, whole_cycle(model, cycles), measure, rule=ROUGH), measure) < ceiling
+    if not is_better.any():
+        return np.zeros(np.shape(objective))
+    # A rough rule can be far off on so long a cycle.
+    cycle = high * _BEYOND[is_better.argmax(axis=0)]
+    exact = evaluate(model, p, whole_cycle(model, cycle), measure)
+    return np.where(loss(exact, measure) + exact.error * exact.size < ceiling, cycle, 0.0)
 
 
 def beyond_remark(cycle: float, high: float) -> str:
@@ -71,10 +76,14 @@ def inaccurate_integral(exact: Evaluation, rule: Rule | None) -> str:
     return integral_remark(error) if error > TOLERANCE else ""
 
 
-def hidden_peak(found: Evaluation) -> str:
+def may_hide_peak(model: type[Item]) -> bool:
     """The default peak is sought at the delivery and at kinks. A curve may also turn between them."""
+    return gives(model, "stock") and not gives(model, "peak_stock")
+
+
+def hidden_peak(found: Evaluation) -> str:
     model = found.record.model
-    if not gives(model, "stock") or gives(model, "peak_stock"):
+    if not may_hide_peak(model):
         return ""
     try:
         levels = [found.stock(share * found.x.cycle_time) for share in np.linspace(0, 1, 21)]
@@ -89,7 +98,7 @@ def hidden_peak(found: Evaluation) -> str:
 def unattained(found: Evaluation) -> list[tuple[Value, str]]:
     """For each jump, where a policy lies just short of a boundary that its side leaves out; and a remark."""
     remarks = []
-    for each in [each for each in found.record.cases if each.tie is not None]:
+    for each in found.record.jump_cases:
         left, right = found.sides[each]
         is_short = (found.is_above(each) != each.tie) & (abs(left - right) <= _ON_BOUND * abs(left))
         if np.any(is_short):  # `where` may also join two formulas that meet

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import require_known, warn
 from ..expressions.quadrature import ROUGH, RULES, Rule
-from ..formulation.pool import record_of, stated
+from ..formulation.pool import stated
 from ..formulation.statement import MOST_POINTS
 from ..formulation.times import FORMULATIONS
 from ..gdp.engines.choices import SolverChoices
@@ -19,7 +19,7 @@ from ..gdp.methods.walking import nearest_assignment, walk
 from ..gdp.program.program import Search
 from ..gdp.program.reader import Translation
 from ..language.evaluation import Evaluation, adequate_rule, is_convex, keeps_convex_with_least_order
-from ..language.instance import Instance, Offer, as_instance
+from ..language.instance import Instance, Offer, as_instance, record_of
 from ..language.item import Item
 from ..language.parameters import merged
 from ..language.record import unread_remarks

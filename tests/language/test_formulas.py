@@ -326,3 +326,17 @@ def test_augmented_assignment_neither_fails_on_arrays_nor_alters_a_parameter():
     assert table["objective"].tolist() == pytest.approx(
         [3000 + 2 * math.sqrt(2 * A * 4500) for A in (150, 600)]
     )
+
+
+@pytest.mark.parametrize(("ceiling", "is_hidden"), [(1000, False), (100, True)])
+def test_a_longer_cycle_is_called_better_only_if_its_integrals_say_so(ceiling, is_hidden):
+    class Saturating(tc.Item):
+        @staticmethod
+        def costs(p, x):
+            T = x.cycle_time
+            worn = ceiling * tc.integral(lambda t: tc.exp(-t), 0, T)
+            return {"ordering": p.order_cost / T, "wear": worn, "bump": 300 * T**2 * tc.exp(-T / 4)}
+
+    solution = tc.solve(Saturating(demand=1000, order_cost=100))
+    assert solution.cycle_time < 1
+    assert ("hides a better value" in solution.message) == is_hidden
