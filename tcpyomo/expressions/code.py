@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .calculus import degree, derivative, like, nesting, reachable, rewritten
+from .calculus import degree, derivative, nesting, reachable, rewritten
 from .intervals import Interval
 from .quadrature import ROUGH, Panels, Rule, gauss
 from .symbols import ADD, DIVIDE, INTEGRAL, MULTIPLY, NEGATE, POWER, SUBTRACT, Symbol, Value, depends
@@ -68,7 +68,7 @@ class Code:
         if function is INTEGRAL:
             time, start, end, *bodies = symbol.arguments
             inputs, calls = _constant_in(bodies, time), []
-            for count in range(1, len(bodies) + 1):  # the integrand, and then it with its curvature
+            for count in range(1, len(bodies) + 1):  # the integrand, and then it with a derivative
                 name = f"body{next(self._functions)}"
                 yield from self._define(name, [time], bodies[:count], {time, *inputs}, depth + 1)
                 calls.append(name if count > 1 else f"lambda time: {name}(time)[0]")
@@ -93,13 +93,25 @@ class Code:
 
 
 class IntervalCode(Code):
-    """The same on intervals. An integral's error is enclosed with it, over panels with the given edges."""
+    """The same on intervals. An integral's error is enclosed with it, over panels with the given edges.
+
+    Two `points` in each panel take longer formulas than one, but far fewer panels for many digits.
+    """
 
     meaning = "intervals"
 
-    def __init__(self, outputs: Sequence[Value], given: Iterable[Symbol] = ()) -> None:
-        known = set(given)
-        super().__init__(rewritten(outputs, _with_curvature, lambda symbol: symbol not in known), known)
+    def __init__(self, outputs: Sequence[Value], given: Iterable[Symbol] = (), points: int = 1) -> None:
+        known, self.points = set(given), points
+        super().__init__(rewritten(outputs, self._with_derivative, lambda symbol: symbol not in known), known)
+
+    def _with_derivative(self, symbol: Symbol, arguments: list[Value]) -> Value:
+        """Each integral gains the derivative that bounds its error."""
+        if symbol.function is not INTEGRAL:
+            return symbol.function(*arguments) if symbol.function else symbol
+        time, _, _, body = symbol.arguments
+        for _ in range(2 * self.points):
+            body = derivative(body, time)
+        return INTEGRAL(*arguments, *rewritten([body], self._with_derivative))
 
     def enclose(
         self,
@@ -112,21 +124,13 @@ class IntervalCode(Code):
 
         def integrate(depth: int, _: float, *integral: Any) -> Interval:
             nests.append(depth)
-            panels = Panels.of(edges(nests[0]), *integral)
+            panels = Panels.of(edges(nests[0]), self.points, *integral)
             nests.pop()
             if watch and not nests:
                 watch(panels)
             return panels.integral()
 
         return [Interval.of(each) for each in self._run(integrate, *map(Interval.of, values))]
-
-
-def _with_curvature(symbol: Symbol, arguments: list[Value]) -> Value:
-    if symbol.function is not INTEGRAL:
-        return symbol.function(*arguments) if symbol.function else like(symbol, arguments)
-    time, body = symbol.arguments[0], symbol.arguments[3]
-    (curvature,) = rewritten([derivative(derivative(body, time), time)], _with_curvature)
-    return INTEGRAL(*arguments, curvature)
 
 
 def hoisted(outputs: Sequence[Value], varies: Callable[[Symbol], bool]) -> list[Symbol]:

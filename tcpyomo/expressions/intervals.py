@@ -122,10 +122,14 @@ class Interval:
         corners = [base**power for base in (least, self.high) for power in (exponent.low, exponent.high)]
         low = np.minimum(np.minimum(*corners[:2]), np.minimum(*corners[2:]))
         high = np.maximum(np.maximum(*corners[:2]), np.maximum(*corners[2:]))
-        # Below zero only a whole power is defined, and a negative power has a pole on the way there.
-        may_be_whole = np.floor(exponent.high) >= exponent.low
-        unknown = (self.low < 0) & (may_be_whole | (exponent.low < 0))
-        return outwards(np.where(unknown, -np.inf, low), np.where(unknown, np.inf, high), _LIBRARY)
+        if np.any(
+            self.low < 0
+        ):  # there only a whole power is defined, and a negative one has a pole on the way
+            reach = np.maximum(abs(self.low) ** exponent.low, abs(self.low) ** exponent.high)
+            reach = np.where(exponent.low < 0, np.inf, reach)
+            counts = (self.low < 0) & ((np.floor(exponent.high) >= exponent.low) | (exponent.low < 0))
+            low, high = np.where(counts, -reach, low), np.where(counts, np.maximum(high, reach), high)
+        return outwards(low, high, _LIBRARY)
 
     def __rpow__(self, base: Any) -> "Interval":
         return Interval.of(base) ** self

@@ -1,7 +1,8 @@
 """Integrals as numbers, by Gauss-Legendre rules; and as intervals, with the error of the sum enclosed."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .symbols import Value
 TOLERANCE = 1e-8  # the error, relative to the objective's terms, that draws a warning
 AIM = 1e-9  # the error that a rule is chosen for
 _PLAIN = 0.25  # of the mean: a panel whose curvature leaves less than this open has no narrow peak
+_ERRORS = {1: 1 / 24, 2: 1 / 4320}  # of the Gauss rule with so many points, on a panel of length 1
 _SMALL_ARRAY = 32_768  # up to this many values, all of a rule's points are evaluated in one call
 
 
@@ -77,39 +79,48 @@ def gauss(
 class Panels(NamedTuple):
     """Along a first axis, what is known of a function's mean over each panel of its range.
 
-    It lies within the function's `values` there. It is also the value at the `middle`, plus a twenty-fourth
-    of the squared length times some second derivative there, which is `curved`.
+    It lies within the function's `values` there. It is also a Gauss rule's `estimate`, plus that rule's
+    error: a multiple of a higher derivative somewhere in the panel. Together these are `corrected`.
     """
 
     start: Interval
     end: Interval
     shares: np.ndarray
     values: Interval
-    middle: Interval
-    curved: Interval
+    estimate: Interval
+    corrected: Interval
 
     @classmethod
     def of(
         cls,
         edges: np.ndarray,
+        points: int,
         start: Value,
         end: Value,
         inputs: Sequence[Value],
         function: Callable[..., Value],
-        with_curvature: Callable[..., Value],
+        with_derivative: Callable[..., Value],
     ) -> "Panels":
+        """With so many points in each panel. The derivative's order is twice that number."""
         start, end = Interval.of(start), Interval.of(end)
         edges = edges.reshape(-1, *[1] * max(np.ndim(each) for each in (start, end, *inputs)))
-        shares, middles = np.diff(edges, axis=0), (edges[1:] + edges[:-1]) / 2
-        times = start * (1 - edges) + end * edges
-        values, curvature = map(Interval.of, with_curvature(times[:-1].hull(times[1:])))
-        middle = Interval.of(function(start * (1 - middles) + end * middles))
-        return cls(
-            start, end, shares, values, middle, middle + curvature * ((end - start) ** 2 * (shares**2 / 24))
-        )
+        shares = np.diff(edges, axis=0)
+
+        def time_at(places: np.ndarray) -> Interval:
+            return start * (1 - places) + end * places
+
+        times = time_at(edges)
+        values, derivative = map(Interval.of, with_derivative(times[:-1].hull(times[1:])))
+        nodes = zip(*points_of(Rule(points)), strict=True)
+        terms = [
+            weight * Interval.of(function(time_at(edges[:-1] + node * shares))) for node, weight in nodes
+        ]
+        estimate, order = reduce(add, terms), 2 * points
+        error = derivative * ((end - start) ** order * (_ERRORS[points] * shares**order))
+        return cls(start, end, shares, values, estimate, estimate + error)
 
     def integral(self) -> Interval:
-        parts = self.values.meet(self.curved) * self.shares
+        parts = self.values.meet(self.corrected) * self.shares
         rounding = 1e-13 * (abs(parts.low) + abs(parts.high)).sum(axis=0)
         mean = outwards(parts.low.sum(axis=0) - rounding, parts.high.sum(axis=0) + rounding)
         is_empty = (self.start.low == self.end.high) & (self.start.high == self.end.low)
@@ -117,9 +128,9 @@ class Panels(NamedTuple):
 
     def hidden(self) -> np.ndarray:
         """The share of the integral that a peak in each panel could hold; 0 where it bends too little."""
-        size = (abs(self.middle).high * self.shares).sum(axis=0)
+        size = (abs(self.estimate).high * self.shares).sum(axis=0)
         is_empty = abs(self.end - self.start).high <= 1e-9 * abs(self.end).high
-        bend = self.curved.width - self.middle.width  # the rest is rounding, where terms cancel
+        bend = self.corrected.width - self.estimate.width  # the rest is rounding, where terms cancel
         is_plain = is_empty | np.isnan(size) | (bend <= _PLAIN * size)
         share = np.nan_to_num(self.values.width * self.shares / size, nan=0.0)
         return np.where(is_plain, 0.0, share) + 0 * self.shares

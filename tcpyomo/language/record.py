@@ -207,6 +207,21 @@ class Record:
                     found.append((leaf, float(first)))
         return tuple(found)
 
+    @np.errstate(all="ignore")
+    def facts(self, p: Values) -> tuple[tuple[Symbol, float], ...]:
+        """The order of an integral's kinks, as far as parameters alone fix it and all rows agree."""
+        conditions, code = self.kept("facts", self._facts)
+        truths = code([self.value_of(each, p) for each in code.inputs])
+        pairs = zip(conditions, truths, strict=True)
+        return tuple(
+            (each, float(np.all(truth))) for each, truth in pairs if np.all(truth) or not np.any(truth)
+        )
+
+    def _facts(self) -> tuple[list[Symbol], Code]:
+        conditions = [each for each in self.symbols if each.function is JOINS and _is_constant(each)]
+        conditions = conditions if self.table.most_cuts else []
+        return conditions, Code(conditions)
+
     def value_of(self, leaf: Symbol, p: Values) -> Value:
         """A parameter's value. A plain number becomes NumPy's, whose arithmetic raises no exceptions."""
         value = self.table.data[leaf.name] if leaf.name in self.table.data else getattr(p, leaf.name)
@@ -262,7 +277,7 @@ class Record:
     def _divisors(self) -> tuple[list[Symbol], Code]:
         divisors = [each.arguments[1] for each in self.symbols if each.function is DIVIDE]
         factors = dict.fromkeys(factor for each in divisors for factor in _factors(each))
-        constant = [each for each in factors if not (each.depends_on(DECISION) or each.depends_on(TIME))]
+        constant = [each for each in factors if _is_constant(each)]
         return constant, Code(constant)
 
 
@@ -407,6 +422,10 @@ def _well_formed(name: str, result: Any) -> Any:
             meaning = "a = b" if name == "equations" else "a <= b"
             raise Unwritable(f"returns no list of pairs from {name}. Write [(a, b)] for {meaning}.")
     return result
+
+
+def _is_constant(symbol: Symbol) -> bool:
+    return not (symbol.depends_on(DECISION) or symbol.depends_on(TIME))
 
 
 def _factors(value: Value) -> list[Symbol]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..expressions.calculus import at, derivative, range_of, reachable, substituted, tidied
+from ..expressions.calculus import at, degree, derivative, range_of, reachable, substituted, tidied, total
 from ..expressions.kinks import by_quadrature, crossing, extreme, innermost_switches, integrate
 from ..expressions.symbols import (
     ADD,
@@ -38,6 +38,7 @@ from .integrals import computed, require_function
 from .maths import DECAY_TIME, GROWTH, SQRT
 
 Curve = Callable[[Value], Value]
+_HIGHEST_DEGREE = 2  # of a polynomial beside an exponential: a higher closed form loses digits in Pyomo
 
 
 def stock_curve(change: Callable[[Value, Value], Value], time: Value, level: Value) -> Curve:
@@ -162,19 +163,19 @@ def _closed_if_possible(body: Value, time: Symbol, start: Value, end: Value) -> 
 
 
 def _closed(body: Value, time: Symbol, start: Value, end: Value) -> Value:
-    """The integral of a sum of constants, powers, exponentials and reciprocals; None for anything else."""
+    """The integral of a sum of powers, reciprocals, and polynomials times exponentials; or else None."""
     length = SUBTRACT.folded(end, start)
     if not depends(body, time):
         return MULTIPLY.folded(body, length)
     function, arguments = body.function, body.arguments
     moving = [each for each in arguments if depends(each, time)]
-    if body is time or (function is POWER and arguments[0] is time and len(moving) == 1):
-        power = 2.0 if body is time else tidied(arguments[1] + 1)
-        ends = [0.0 if is_zero(each) else POWER.folded(each, power) for each in (end, start)]
-        return None if is_plain(power) and power <= 0 else DIVIDE.folded(SUBTRACT.folded(*ends), power)
-    rate = _exponential_rate(body, time)
-    if rate is not None:
-        return MULTIPLY.folded(at(body, time, start), GROWTH.folded(rate, length, 1))
+    if body is time:
+        return _of_power(time, 1.0, time, start, end)
+    if function is POWER and not depends(arguments[1], time):
+        return _of_power(arguments[0], arguments[1], time, start, end)
+    polynomial, exponential, rate = _split(body, time)
+    if not is_zero(rate) and degree(polynomial, time) <= _HIGHEST_DEGREE:
+        return MULTIPLY.folded(at(exponential, time, start), _of_growing(polynomial, rate, time, length, end))
     slope = derivative(arguments[-1], time)
     if function is DIVIDE and not depends(arguments[0], time) and not depends(slope, time):
         share = DIVIDE.folded(length, at(arguments[1], time, start))
@@ -190,6 +191,38 @@ def _closed(body: Value, time: Symbol, start: Value, end: Value) -> Value:
         if depends(each, time) or (is_sum and not (function is SELECT and place == 0)):
             parts[place] = _closed(each, time, start, end)
     return None if any(each is None for each in parts) else function.folded(*parts)
+
+
+def _of_power(base: Value, exponent: Value, time: Symbol, start: Value, end: Value) -> Value:
+    """Of the time, or of the time since a date."""
+    power = tidied(exponent + 1)
+    is_since = made_by(base, SUBTRACT) and base.arguments[0] is time and not depends(base.arguments[1], time)
+    if not (base is time or (is_since and range_of(power).low >= 0)) or (is_plain(power) and power <= 0):
+        return None
+    bases = [at(base, time, each) for each in (end, start)]
+    ends = [0.0 if is_zero(each) else POWER.folded(each, power) for each in bases]
+    return DIVIDE.folded(SUBTRACT.folded(*ends), power)
+
+
+def _of_growing(polynomial: Value, rate: Value, time: Symbol, length: Value, end: Value) -> Value:
+    """Of the polynomial times e^(rate × the time since the start), by its Taylor series at the end."""
+    terms = []
+    for order in range(1, int(degree(polynomial, time)) + 2):
+        terms.append(MULTIPLY.folded(at(polynomial, time, end), GROWTH.folded(rate, length, order)))
+        polynomial = NEGATE.folded(derivative(polynomial, time))
+    return total(terms)
+
+
+def _split(value: Value, time: Symbol) -> tuple[Value, Value, Value]:
+    """A product as two factors, of which the second is a constant times e^(rate × time); and that rate."""
+    rate = _exponential_rate(value, time)
+    if rate is not None:
+        return 1.0, value, rate
+    if not made_by(value, MULTIPLY):
+        return value, 1.0, 0.0
+    first, second = (_split(each, time) for each in value.arguments)
+    rest, exponential = (MULTIPLY.folded(first[place], second[place]) for place in (0, 1))
+    return rest, exponential, ADD.folded(first[2], second[2])
 
 
 def _exponential_rate(value: Value, time: Symbol) -> Value:

@@ -83,7 +83,10 @@ class Landscape:
             else {"max_quantity": np.minimum(scope.max_quantity, 1e150)}
         )
         features = tuple(pair for pair in record.features(p) if pair[0].name not in decided)
-        question = Question(scope.objective, tuple(numbers), tuple(limits), scope.regime, decided, features)
+        facts = () if decided else record.facts(p)
+        question = Question(
+            scope.objective, tuple(numbers), tuple(limits), scope.regime, decided, features, facts
+        )
         linked = resolved(record, given) if given and decided else None
         problem = record.kept(
             (question, linked and tuple(given or ())), lambda: Problem(record, question, linked)

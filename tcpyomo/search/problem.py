@@ -54,6 +54,7 @@ class Question(NamedTuple):
     regime: str | None
     decided: tuple[str, ...]  # parameters that are coordinates too
     features: tuple[tuple[Symbol, float], ...]
+    facts: tuple[tuple[Symbol, float], ...]
 
 
 class Coordinate(NamedTuple):
@@ -177,7 +178,7 @@ class Problem:
             forced = {holds: float(each.name == self.question.regime) for holds, each in regimes}
             definitions = substituted(list(record.definitions.values()), forced)
             values = substituted(values, forced | dict(zip(record.definitions, definitions, strict=True)))
-        values = substituted(values, record.definitions)
+        values = substituted(values, record.definitions | dict(self.question.facts))
         if p:
             given = {
                 leaf: getattr(p, name) for name, leaf in vars(record.p).items() if isinstance(leaf, Symbol)

@@ -7,7 +7,7 @@ has a further coordinate, for its side. Rounding and the error of every integral
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,12 +74,12 @@ class _Enclosures:
         self.leaves, self.count = [*leaves, *sides], len(functions)
         self.is_whole = np.arange(len(self.leaves)) >= problem.size
         constants = hoisted([*functions, *slopes], _varies)
-        self.of_points = IntervalCode(functions, constants)
+        self.of_points = IntervalCode(functions, constants, points=2)
         self.of_boxes = IntervalCode([*functions, *slopes], constants)
-        # The curvature of an integrand may read parameters that are no constants of the integrand itself.
+        # A derivative of an integrand may read parameters that are no constants of the integrand itself.
         inputs = dict.fromkeys([*self.of_points.inputs, *self.of_boxes.inputs])
         self.constants = [each for each in inputs if not _varies(each)]
-        self.of_constants = IntervalCode(self.constants)
+        self.of_constants = IntervalCode(self.constants, points=2)
 
 
 def _varies(symbol: Symbol) -> bool:
@@ -122,7 +122,6 @@ class _Prover:
         self.finest = 10 if self.nesting else 0  # the last level
         self.bound = np.full(land.count, np.inf)  # the least of the boxes that are closed
         self.spent = np.zeros(land.count)
-        self._panels: dict[int, np.ndarray] = {}
         self._constants: dict[int, list[Interval]] = {}
 
     @property
@@ -234,15 +233,8 @@ class _Prover:
         return len(self._edges(max(level, 0), self.nesting or 1)) - 1
 
     def _edges(self, level: int, nest: int) -> np.ndarray:
-        """Panels that crowd the ends, within those of the integrals' own rule. A nest gets fewer."""
-        key = 2 + level // nest
-        if key not in self._panels:
-            shares, edges = (
-                (1 - np.cos(np.linspace(0, np.pi, 2**key + 1))) / 2,
-                np.array(self.land.rule.edges),
-            )
-            self._panels[key] = np.unique(np.round(edges[:-1, None] + np.diff(edges)[:, None] * shares, 15))
-        return self._panels[key]
+        """The panels within those of the integrals' own rule. A nest gets fewer."""
+        return _panel_edges(2 + level // nest, self.land.rule.edges)
 
     def _enclose(
         self, code: IntervalCode, boxes: Interval, rows: np.ndarray, level: int, panels: int
@@ -317,6 +309,14 @@ class _Prover:
             land = land.only(better)
             self.point[:, rows[better]] = floor = descend(land, point[:, better])[0]
             self.loss[rows[better]] = np.minimum(land.loss(floor), self.loss[rows[better]])
+
+
+@lru_cache(maxsize=64)
+def _panel_edges(halvings: int, outer: tuple[float, ...]) -> np.ndarray:
+    """The more panels, the more they crowd the ends, where a power such as t^1.5 has no derivatives."""
+    steps, power = np.linspace(0, 1, 2**halvings + 1), min(halvings - 0.5, 4)
+    shares = steps**power / (steps**power + (1 - steps) ** power)
+    return np.unique(np.round(np.array(outer)[:-1, None] + np.diff(outer)[:, None] * shares, 15))
 
 
 def _of_rows(value: Interval, rows: np.ndarray) -> Interval:
