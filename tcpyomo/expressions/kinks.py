@@ -139,6 +139,9 @@ class _Cuts:
             for place, earlier in enumerate(self.ordered):
                 self.ordered[place], atom = extreme(MINIMUM, earlier, atom), extreme(MAXIMUM, earlier, atom)
             self.ordered.append(atom)
+        for place, cut in enumerate(self.ordered, 1):
+            if len(self.ordered) > 2 and made_by(cut, MAXIMUM, MINIMUM):
+                cut.table.labels.setdefault(cut, f"kink {place}")
 
     def within(self, place: int, time: Value) -> Value:
         """The time, or the nearest one in a piece."""

@@ -72,6 +72,7 @@ class Table:
         self.ranges: dict[Symbol, Interval] = {}  # what a symbol can be, whatever the data
         self.ceilings: dict[Symbol, Symbol] = {}  # a leaf that another never exceeds
         self.orders: dict[Any, bool] = {}  # for pairs of values, whether the first never exceeds the second
+        self.labels: dict[Symbol, str] = {}  # what to call a symbol whose formula would say little
         self.most_cuts = 0  # in the range of one integral
         self.has_curves = False  # whether a stock equation depends on the level
         self.data: dict[str, Value] = {}  # arrays that a formula brought along, by the name of their leaf
@@ -226,7 +227,9 @@ def refuse_conditions(values: Iterable[Value]) -> None:
         raise Unwritable(f"uses {text(value)} as a number. Write tc.where({text(value)}, 1, 0).")
 
 
-def _at_most(first: Value, second: Value) -> Symbol:
+def _at_most(first: Value, second: Value) -> Value:
+    if first is second:  # as when a curve in phases is read where one ends
+        return np.True_
     # A tie is judged by the size of the two sides, which a difference against zero would hide.
     if is_zero(second) and made_by(first, SUBTRACT):
         first, second = first.arguments
@@ -491,6 +494,8 @@ def text(value: Value, binding: int = 0, depth: int = 0) -> str:
     function, arguments = value.function, value.arguments
     if function is None:
         return value.name.partition("#")[0]
+    if value in value.table.labels:
+        return value.table.labels[value]
     if function is NAMED:
         return f"({arguments[0]})" if binding and " " in arguments[0] else str(arguments[0])
     if depth >= _DEEPEST_TEXT:

@@ -11,7 +11,7 @@ from .maths import is_numeric
 
 SIDES = ("below", "above")
 _SPOKEN = {"+": "plus", "-": "minus", "*": "times", "/": "over", "^": "to_the"}
-_LONGEST_NAME = 60
+_BRIEF, _LONGEST_NAME = 40, 60
 
 
 @dataclass(eq=False)
@@ -35,6 +35,11 @@ class Comparison:
     def is_idle(self) -> bool:
         """Whether it is a jump that never happens, as in a stock curve that is asked for its start."""
         return self.tie is not None and bool(self.is_settled(self.right))
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether its sides can be read as part of a name."""
+        return all(len(text(end)) <= _BRIEF and "..." not in text(end) for end in (self.left, self.right))
 
     def is_settled(self, right: Value) -> Value:
         """Whether, with this value on the right, the left is never below it, as a time is never negative."""

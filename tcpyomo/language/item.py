@@ -18,6 +18,7 @@ from .checks import Assumption
 from .maths import Value
 from .parameters import COMMON, Decision, Parameter, merged, parameter, refuse_missing, refuse_rivals
 from .record import Values as Values
+from .record import gives
 from .regimes import Inequalities as Inequalities
 from .regimes import Regime as Regime
 from .stock import fall_of, peak_of
@@ -297,11 +298,6 @@ class Item(_Declared):
     def ties(p: Values, x: Values) -> Inequalities:
         """Facts about the spans that hold in every regime. They tighten a solver's relaxation."""
         return []
-
-
-def gives(model: type[Item], member: str) -> bool:
-    """Whether the model has its own version of one of `Item`'s members."""
-    return inspect.getattr_static(model, member) is not vars(Item)[member]
 
 
 def decision_names(model: type[Item]) -> tuple[str, ...]:

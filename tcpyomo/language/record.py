@@ -69,8 +69,7 @@ class Record:
             self.formulas = self._run()
         self.symbols = reachable(symbols_in(self.formulas))
         self.comparisons = Comparisons(self.symbols, {self.formulas["order_quantity"]: "order_quantity"})
-        # A comparison of parameters alone is a fact of the data, and no part of a regime's name.
-        self.cases: list[Comparison] = [each for each in self.comparisons if each.moves and not each.is_idle]
+        self.cases = self._cases()
         self.jump_cases = [each for each in self.cases if each.tie is not None]
         self.integrals = Integrals(symbols_in(self.formulas))
         self.holds, self.definitions = self._define()
@@ -115,6 +114,13 @@ class Record:
         formulas = mapped(self.table.adopted, formulas)
         refuse_conditions(symbols_in(formulas))
         return formulas
+
+    def _cases(self) -> list[Comparison]:
+        """Those that name a regime. One of parameters alone does not, nor one that only finds the peak."""
+        own = self.formulas if gives(self.model, "peak_stock") else self.formulas | {"peak_stock": None}
+        splits = self.comparisons.splits
+        made = {splits[each][0] for each in reachable(symbols_in(own)) if each in splits}
+        return [each for each in self.comparisons if each in made and each.moves and not each.is_idle]
 
     def _define(self) -> tuple[list[Value], dict[Symbol, Value]]:
         regimes, slack = self.formulas["regimes"], SLACK * self.x.cycle_time
@@ -279,6 +285,11 @@ class Record:
         factors = dict.fromkeys(factor for each in divisors for factor in _factors(each))
         constant = [each for each in factors if _is_constant(each)]
         return constant, Code(constant)
+
+
+def gives(model: type, member: str) -> bool:
+    """Whether the model has its own version of one of `Item`'s members."""
+    return sum(member in vars(base) for base in model.__mro__) > 1
 
 
 def traced(model: Any, p: Values) -> Record:

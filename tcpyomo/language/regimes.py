@@ -1,11 +1,10 @@
 """Regimes: those that a model lists, and the names of those that its comparisons make."""
 
 import dataclasses
-import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..expressions.calculus import like, rewritten
+from ..expressions.calculus import like, never_exceeds, rewritten
 from ..expressions.symbols import COMPARING, MAXIMUM, MINIMUM, Symbol, Value, chosen, text
 from .comparisons import SIDES, Comparison, Comparisons
 
@@ -89,23 +88,51 @@ class ByRegime(dict[str, Any]):
 def regime_of(stated: Regime | None, sides: Sides, known: Comparisons, letters: Mapping[str, str]) -> Regime:
     """The regime in which a stated one holds, if the model has any, and each comparison has its side.
 
-    A name that is too long to type loses the nested comparisons, then takes the papers' `letters`, and at
-    last ends in a number.
+    A name that is too long to type loses the comparisons that are nested or implied, and then takes the
+    papers' `letters`. At last a number stands for the comparisons that it has no room for.
     """
     full, meaning = _in_words(stated, sides)
     if len(full) <= _LONGEST_NAME:
         return Regime(full, meaning, [])
-    name, meaning = _in_words(stated, plain := unnested(sides, known))
-    if len(name) > _LONGEST_NAME:
-        for word in sorted(letters, key=len, reverse=True):
-            name = name.replace(word, letters[word])
-        name = name.replace("_and_above", "_above").replace("_and_below", "_below")
-    if len(name) > _LONGEST_NAME or not plain:
-        number = zlib.crc32(full.encode()) % 1_000_000
-        name = f"{name[: _LONGEST_NAME - 12].rpartition('_')[0]}_case_{number:06d}".lstrip("_")
+    needed = _without_implied(unnested(sides, known))
+    name, meaning = _in_words(stated, needed)
+    brief = [(each, above) for each, above in needed if each.is_brief]
+    if len(name) > _LONGEST_NAME or len(brief) < len(needed):
+        name = _in_letters(_in_words(stated, brief)[0], letters)
+    if len(name) > _LONGEST_NAME or len(brief) < len(needed) or not needed:
+        number = f"_case_{1 + sum(above << place for place, (_, above) in enumerate(sides))}"
+        while len(name + number) > _LONGEST_NAME and name:
+            name = name.rpartition("_and_")[0]
+        name = (name + number).lstrip("_")
     short = ShortName(name)
     short.full = full
     return Regime(short, meaning, [])
+
+
+def _in_letters(name: str, letters: Mapping[str, str]) -> str:
+    for word in sorted(letters, key=len, reverse=True):
+        name = name.replace(word, letters[word])
+    return name.replace("_and_above", "_above").replace("_and_below", "_below")
+
+
+def _without_implied(sides: Sides) -> Sides:
+    """Of a ≤ b, b ≤ c and a ≤ c, the last says nothing."""
+    orders = {each: (each.right, each.left) if above else (each.left, each.right) for each, above in sides}
+    for each in list(orders):
+        others = [order for other, order in orders.items() if other is not each]
+        if _follows(*orders[each], others):
+            del orders[each]
+    return [(each, above) for each, above in sides if each in orders]
+
+
+def _follows(low: Value, high: Value, orders: Inequalities) -> bool:
+    """Whether a chain of these orders leads from low up to high."""
+    reached, rest = [low], list(orders)
+    for value in reached:
+        steps = [never_exceeds(value, lower) for lower, _ in rest]
+        reached += [upper for (_, upper), is_step in zip(rest, steps, strict=True) if is_step]
+        rest = [order for order, is_step in zip(rest, steps, strict=True) if not is_step]
+    return any(never_exceeds(value, high) for value in reached[1:])
 
 
 def _in_words(stated: Regime | None, sides: Sides) -> tuple[str, str]:

@@ -140,15 +140,23 @@ def _linear_solution(time: Symbol, flow: Value, rate: Value, start: Value, level
         return MULTIPLY.folded(at(flow, time, t), EXP.folded(NEGATE.folded(exponent(t))))
 
     first = MULTIPLY.folded(level, EXP.folded(NEGATE.folded(exponent(start))))
-    # A curve that is given at a decided time, such as the end of the cycle, is mostly read before it. Its
-    # integral then runs forwards, since a rule can crowd its points at the start.
-    is_read_back = isinstance(start, Symbol) and start.depends_on(DECISION)
+    is_read_back = _is_read_back(start, now)
     flowed = integrate(
         time.table, weighted_flow, *((now, start) if is_read_back else (start, now)), _closed_if_possible
     )
     return MULTIPLY.folded(
         EXP.folded(exponent(now)), (SUBTRACT if is_read_back else ADD).folded(first, flowed)
     )
+
+
+def _is_read_back(start: Value, now: Value) -> bool:
+    """A curve that is given at the end of a cycle or a phase is mostly read before it.
+
+    Its integral should then run forwards, since a rule can crowd its points at the start.
+    """
+    if isinstance(start, Symbol):
+        return start.depends_on(DECISION)
+    return bool(start > (now if is_plain(now) else 0))
 
 
 def _has_pole_at_zero(rate: Value, time: Symbol) -> bool:

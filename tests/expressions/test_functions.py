@@ -55,19 +55,39 @@ def on_arrays(formula, values):
     return code([values["ab".index(each.name)] for each in code.inputs], Rule(40, 2))[0]
 
 
+@pytest.mark.parametrize("gauss_points", [1, 2])
 @pytest.mark.parametrize("name", FORMULAS)
-def test_an_interval_holds_every_value_in_its_box(name):
+def test_an_interval_holds_every_value_in_its_box(name, gauss_points):
     (formula, leaves), random = traced(name), np.random.default_rng(0)
     low = random.uniform(-1, 0.9, (2, 200))
     high = np.minimum(low + 10 ** random.uniform(-7, 0.3, (2, 200)), 0.99)
     points = low[:, None] + np.clip(random.uniform(-0.2, 1.2, (2, 10, 200)), 0, 1) * (high - low)[:, None]
     for each in [formula, *[derivative(formula, leaf) for leaf in leaves]]:
-        code = IntervalCode([each])
+        code = IntervalCode([each], points=gauss_points)
         boxes = [Interval(low, high)["ab".index(leaf.name)] for leaf in code.inputs]
         with np.errstate(all="ignore"):
             (found,), values = code.enclose(boxes, lambda _: np.linspace(0, 1, 9)), on_arrays(each, points)
         assert ((found.low - 1e-11 <= values) & (values <= found.high + 1e-11)).all()
         assert np.median(found.width[(high - low).max(axis=0) < 1e-5]) < 1e-2
+
+
+@pytest.mark.parametrize(("gauss_points", "width"), [(1, 1e-1), (2, 1e-3)])
+@pytest.mark.parametrize("name", ["integral", "polynomial", "nest"])
+def test_the_error_of_few_panels_is_enclosed_tightly(name, gauss_points, width):
+    (formula, _), points = traced(name), np.random.default_rng(0).uniform(-0.9, 0.3, (2, 200))
+    code = IntervalCode([formula], points=gauss_points)
+    values = [points["ab".index(leaf.name)] for leaf in code.inputs]
+    with np.errstate(all="ignore"):
+        (found,), exact = code.enclose(values, lambda _: np.linspace(0, 1, 7)), on_arrays(formula, points)
+    assert ((found.low - 1e-15 <= exact) & (exact <= found.high + 1e-15)).all()
+    assert found.width.max() < width
+
+
+@pytest.mark.parametrize("exponent", [1.0, 2.0, 3.0])
+def test_a_whole_power_of_a_negative_base_is_enclosed(exponent):
+    low, high = np.sort(np.random.default_rng(0).uniform(-2, 2, (2, 100)), axis=0)
+    found, values = Interval(low, high) ** Interval.of(exponent), np.linspace(low, high, 50) ** exponent
+    assert ((found.low <= values) & (values <= found.high) & (found.width <= 16)).all()
 
 
 @pytest.mark.parametrize("name", FORMULAS)
@@ -155,11 +175,18 @@ def test_a_narrow_peak_is_not_missed(middle, width):
     assert area == pytest.approx(1.02 + width * math.sqrt(2 * math.pi), rel=1e-8)
 
 
+def abs_root(value):
+    return abs(value) ** 0.5 if isinstance(value, float) else value**0.5
+
+
 EQUATIONS = {
     "constant rates": lambda t, level: -900 - 0.4 * level,
     "no spoilage": lambda t, level: -900 * (1 + t),
     "nothing sold": lambda t, level: -level / 3,
     "Weibull": lambda t, level: -900 * tc.exp(t) - 0.6 * t**0.5 * level,
+    "linear demand": lambda t, level: -900 * (1 + 2 * t) - 0.4 * level,
+    "quadratic demand": lambda t, level: -(900 - 50 * t + 700 * t**2) * tc.exp(t / 3) - 1e-7 * level,
+    "late Weibull": lambda t, level: -900 - tc.where(t > 0.1, 0.6 * abs_root(t - 0.1), 0) * level,
     "expiry": lambda t, level: -900 - level / (1.5 - t),
     "a rate with no closed form": lambda t, level: -900 - tc.exp(-t * t) * level,
     "kinks": lambda t, level: -900 * tc.minimum(0.3 + 2 * t, 1) - tc.where(t <= 0.2, 0, 0.8) * level,
@@ -197,6 +224,11 @@ def test_other_stock_equations_are_refused_by_cause(change, cause):
 def test_a_pole_at_the_start_of_an_integral(shape):
     found = tc.integral(lambda t: t ** (shape - 1) * tc.exp(-t), 0, 2)
     assert found == pytest.approx(special.gamma(shape) * special.gammainc(shape, 2), rel=1e-9)
+
+
+def test_a_curve_with_a_pole_at_the_start_keeps_its_digits():
+    curve = tc.stock_curve(lambda t, level: -(t**-0.5) + level, 2, 0)
+    assert curve(0) == pytest.approx(special.gamma(0.5) * special.gammainc(0.5, 2), rel=1e-9)
 
 
 @pytest.mark.parametrize("first", [(0, 3), (-3, 0), (-3, 3)])
