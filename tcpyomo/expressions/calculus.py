@@ -149,12 +149,20 @@ def _slope(symbol: Symbol, slopes: list[Value]) -> Value:
     if function is INTEGRAL:  # Leibniz's rule
         time, start, end, body = arguments
         within = 0.0 if not is_zero(slopes[0]) else INTEGRAL.folded(time, start, end, slopes[3])
-        gained = 0.0 if is_zero(slopes[2]) else MULTIPLY.folded(at(body, time, end), slopes[2])
-        lost = 0.0 if is_zero(slopes[1]) else MULTIPLY.folded(at(body, time, start), slopes[1])
+        gained = 0.0 if is_zero(slopes[2]) else _chained(at(body, time, end), slopes[2])
+        lost = 0.0 if is_zero(slopes[1]) else _chained(at(body, time, start), slopes[1])
         return ADD.folded(within, SUBTRACT.folded(gained, lost))
     if function in (ADD, SUBTRACT, NEGATE):
         return function.folded(*slopes)
-    return total(map(MULTIPLY.folded, function.slopes(*arguments), slopes))
+    return total(map(_chained, function.slopes(*arguments), slopes))
+
+
+def _chained(outer: Value, inner: Value) -> Value:
+    """The product of two slopes. Where the inner one is chosen to be 0, the outer need not be defined."""
+    if made_by(inner, SELECT) and any(map(is_zero, inner.arguments[1:])):
+        condition, then, otherwise = inner.arguments
+        return SELECT.folded(condition, _chained(outer, then), _chained(outer, otherwise))
+    return MULTIPLY.folded(outer, inner)
 
 
 def linear_form(value: Value, factor: float = 1.0) -> dict[Any, float]:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.units_container import UnitsError
@@ -22,6 +23,7 @@ def is_variable(value: Value) -> bool:
     return hasattr(value, "is_potentially_variable") and value.is_potentially_variable()
 
 
+@np.errstate(all="ignore")  # Pyomo multiplies our NumPy zeros by infinity, and copes with the result
 def interval(expression: Value) -> tuple[float, float]:
     """Bounds on an expression. They hold after a fixed variable is freed, if it has bounds of its own."""
     for ignore_fixed in (True, False):

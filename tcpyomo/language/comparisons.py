@@ -11,7 +11,7 @@ from .maths import is_numeric
 
 SIDES = ("below", "above")
 _SPOKEN = {"+": "plus", "-": "minus", "*": "times", "/": "over", "^": "to_the"}
-_BRIEF, _LONGEST_NAME = 40, 60
+_LONGEST_NAME = 60
 
 
 @dataclass(eq=False)
@@ -39,7 +39,9 @@ class Comparison:
     @property
     def is_brief(self) -> bool:
         """Whether its sides can be read as part of a name."""
-        return all(len(text(end)) <= _BRIEF and "..." not in text(end) for end in (self.left, self.right))
+        return all(
+            len(text(end)) < _LONGEST_NAME and "..." not in text(end) for end in (self.left, self.right)
+        )
 
     def is_settled(self, right: Value) -> Value:
         """Whether, with this value on the right, the left is never below it, as a time is never negative."""

@@ -92,7 +92,8 @@ def regime_of(stated: Regime | None, sides: Sides, known: Comparisons, letters: 
     papers' `letters`. At last a number stands for the comparisons that it has no room for.
     """
     full, meaning = _in_words(stated, sides)
-    if len(full) <= _LONGEST_NAME:
+    has_cuts = any(each.left.table.most_cuts for each, _ in sides)  # whose ends nest their comparisons
+    if len(full) <= _LONGEST_NAME and not has_cuts:
         return Regime(full, meaning, [])
     needed = _without_implied(unnested(sides, known))
     name, meaning = _in_words(stated, needed)
@@ -104,6 +105,8 @@ def regime_of(stated: Regime | None, sides: Sides, known: Comparisons, letters: 
         while len(name + number) > _LONGEST_NAME and name:
             name = name.rpartition("_and_")[0]
         name = (name + number).lstrip("_")
+    if name == full:
+        return Regime(name, meaning, [])
     short = ShortName(name)
     short.full = full
     return Regime(short, meaning, [])

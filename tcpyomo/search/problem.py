@@ -14,6 +14,7 @@ from ..expressions.calculus import (
     like,
     magnitude,
     nesting,
+    never_exceeds,
     reachable,
     rewritten,
     substituted,
@@ -178,7 +179,8 @@ class Problem:
             forced = {holds: float(each.name == self.question.regime) for holds, each in regimes}
             definitions = substituted(list(record.definitions.values()), forced)
             values = substituted(values, forced | dict(zip(record.definitions, definitions, strict=True)))
-        values = substituted(values, record.definitions | dict(self.question.facts))
+        sure = {each: 1.0 for each in record.jumps if never_exceeds(*each.arguments)}
+        values = substituted(values, record.definitions | sure | dict(self.question.facts))
         if p:
             given = {
                 leaf: getattr(p, name) for name, leaf in vars(record.p).items() if isinstance(leaf, Symbol)

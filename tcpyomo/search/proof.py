@@ -25,7 +25,7 @@ from .steps import restored, solved
 
 DEFAULT_WORK = 120_000  # boxes for each row
 _OPERATIONS = 2000  # a box that takes more than so many counts for more
-_COARSER = 4  # levels
+_COARSER = 2  # levels
 PROVING_RULE = Rule(12)  # the least with which to judge points that lie far from where a rule was checked
 _ROUND = 256  # boxes: fewer than this cost no less time
 _AT_ONCE = 2**16  # values in one array
@@ -287,7 +287,8 @@ class _Prover:
         """Cut where the slope varies most, or where a limit that may bind does; and a jump's side first."""
         lines, breadth = len(slope.low), self._breadth(boxes)
         width = (boxes.high - boxes.low)[:lines]
-        across = _shares(abs(limits).high * width, 1) * may_bind[:, None]
+        is_known = np.isfinite(slope.width).all(axis=0)  # if not, it helps most to cut the widest side
+        across = _shares(abs(limits).high * width, 1) * (may_bind & is_known)[:, None]
         urges = np.where(breadth > 0, 1e3, 0.0)
         urges[:lines] = _shares(slope.width * width, 0) + 0.1 * across.max(axis=0, initial=0.0) ** 2
         urges[:lines] += 0.01 * _shares(breadth[:lines] ** 2, 0)
