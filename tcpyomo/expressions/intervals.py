@@ -24,11 +24,8 @@ class Interval:
     def of(cls, value: Any) -> "Interval":
         if isinstance(value, Interval):
             return value
-        if isinstance(value, float):
-            exact = np.float64(value)
-            return cls(exact, exact, sign=1 if value >= 0 else -1)
         exact = np.asarray(value, dtype=float)[()]
-        return cls(exact, exact)
+        return cls(exact, exact, sign=None if exact.ndim else 1 if exact >= 0 else -1)
 
     @property
     def middle(self) -> Any:

@@ -121,9 +121,9 @@ def _in_letters(name: str, letters: Mapping[str, str]) -> str:
 def _without_implied(sides: Sides) -> Sides:
     """Of a ≤ b, b ≤ c and a ≤ c, the last says nothing."""
     orders = {each: (each.right, each.left) if above else (each.left, each.right) for each, above in sides}
-    for each in list(orders):
+    for each, (low, high) in list(orders.items()):
         others = [order for other, order in orders.items() if other is not each]
-        if _follows(*orders[each], others):
+        if _follows(low, high, others):
             del orders[each]
     return [(each, above) for each, above in sides if each in orders]
 

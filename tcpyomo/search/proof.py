@@ -26,6 +26,7 @@ from .steps import restored, solved
 DEFAULT_WORK = 120_000  # boxes for each row
 _OPERATIONS = 2000  # a box that takes more than so many counts for more
 _COARSER = 2  # levels
+_POLE = 4  # the level at which an enclosure that is still infinite is put down to a pole
 PROVING_RULE = Rule(12)  # the least with which to judge points that lie far from where a rule was checked
 _ROUND = 256  # boxes: fewer than this cost no less time
 _AT_ONCE = 2**16  # values in one array
@@ -130,7 +131,11 @@ class _Prover:
         return np.where(np.isfinite(self.loss), own, 0.0)
 
     def run(self) -> Proof:
-        boxes = self._finer_near_the_best(self._cut(self._whole()))
+        boxes = self._whole()
+        if self.nesting:
+            has_pole = self._has_pole()
+            self.bound[has_pole], boxes = -np.inf, boxes[~has_pole]
+        boxes = self._finer_near_the_best(self._cut(boxes))
         while len(boxes.row):
             boxes = self._bounded(boxes)
             is_given_up = self._has_run_out(boxes) | (len(boxes.row) > _MOST_BOXES)
@@ -139,6 +144,14 @@ class _Prover:
             np.minimum.at(self.bound, boxes.row[is_done], boxes.bound[is_done])
             boxes = self._cut(boxes[~is_done])
         return Proof(np.minimum(self.bound, self.loss), self.loss, self.point, self.timed_out)
+
+    def _has_pole(self) -> np.ndarray:
+        """Whether an integral cannot be enclosed at a row's best point. No work would then give a proof."""
+        is_jump = np.array([each.function is AT_MOST for each in self.land.problem.switches], bool)
+        sides = self.land.sides_at(self.point)[is_jump]
+        best = Interval.of(np.vstack([self.land.values(self.point), sides]))
+        loss = self._enclose(self.code.of_points, best, np.arange(self.land.count), _POLE, _POLE)[0]
+        return np.isfinite(self.land.loss(self.point)) & ~np.isfinite(loss.width)
 
     def _has_run_out(self, boxes: Boxes) -> np.ndarray:
         self.timed_out = time.monotonic() > self.deadline
@@ -182,7 +195,7 @@ class _Prover:
         size = len(boxes.low)
         most = 1 if self.nesting else 2
         are_cheap = self.land.count == 1 and size <= most and not self.code.is_whole.any()
-        if not are_cheap or np.isinf(self.loss[0]):
+        if not are_cheap or np.isinf(self.loss[0]) or not len(boxes.row):
             return boxes
         far = []
         while len(boxes.row):

@@ -176,6 +176,30 @@ def test_a_pole_at_the_start_does_not_mislead_the_solver():
     assert by_each_route(item(**ITEM)) == pytest.approx([least] * 3, rel=1e-8)
 
 
+def test_a_pole_ends_the_proof_without_a_bound():
+    item = model_with(lambda p, x: classical(p, x) + 90 * tc.integral(lambda t: t**-0.7, 0, x.cycle_time))
+    solution = tc.solve(item(**ITEM), method="global")
+    assert (solution.status, solution.guarantee, math.isnan(solution.bound)) == ("optimal", "local", True)
+
+
+def test_a_curve_that_is_undefined_after_the_cycle_is_proved():
+    def costs(p, x):
+        T = x.cycle_time
+        stock = tc.stock_curve(lambda t, level: -400 * level**0.1, T, 0)
+        return (
+            300 + tc.integral(lambda t: tc.where(t <= 0.2, 5, tc.where(t <= 0.4, 6, 7)) * stock(t), 0, T)
+        ) / T
+
+    def exact(T):  # each step of the holding cost applies to the stock that is left
+        steps = [(5, T), (1, max(T - 0.2, 0)), (1, max(T - 0.4, 0))]
+        return (300 + sum(rise * (360 * left) ** (19 / 9) / 760 for rise, left in steps)) / T
+
+    solution = tc.solve(model_with(costs)(demand=400))
+    least = minimize_scalar(exact, bounds=(0.1, 2), options={"xatol": 1e-8}).fun
+    assert (solution.objective, solution.guarantee) == (pytest.approx(least, rel=1e-9), "global")
+    assert solution.regime == "cycle_time_above_0_4"
+
+
 def test_formulas_that_meet_are_not_called_a_jump():
     item = model_with(lambda p, x: tc.where(x.cycle_time >= 0.5, x.cycle_time, 1 - x.cycle_time))(demand=1)
     assert "attained" not in tc.solve(item).message + tc.sweep(item, demand=[1])["message"][0]
