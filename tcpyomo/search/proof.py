@@ -1,37 +1,33 @@
 """A lower bound on the loss of each row, by interval branch and bound over boxes of coordinates.
 
-A box is bounded by the loss at one point plus its slopes over the box, with each limit priced in. Each jump
-has a further coordinate, for its side. Rounding and the error of every integral are enclosed.
+A box is bounded by the loss at one point plus its slopes over the box, with each limit priced in. It then
+shrinks to the part that can meet the limits. Rounding and the error of every integral are enclosed.
 """
 
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..expressions.calculus import derivative, with_factors_outside
-from ..expressions.code import IntervalCode, hoisted
-from ..expressions.intervals import Interval
+from ..expressions.intervals import Interval, select
 from ..expressions.quadrature import Rule
-from ..expressions.symbols import AT_MOST, DECISION, TIME, Symbol, Value
+from ..expressions.symbols import Value
 from ..guarantee import GAP
+from .bounds import best_centre, multipliers, priced_sum, summed, within_limits
 from .descent import descend, lowest_of_each
+from .enclosures import Enclosures
 from .landscape import Landscape
-from .problem import Problem
-from .steps import restored, solved
+from .steps import restored
 
 DEFAULT_WORK = 120_000  # boxes for each row
-_OPERATIONS = 2000  # a box that takes more than so many counts for more
-_COARSER = 2  # levels
-_POLE = 4  # the level at which an enclosure that is still infinite is put down to a pole
 PROVING_RULE = Rule(12)  # the least with which to judge points that lie far from where a rule was checked
 _ROUND = 256  # boxes: fewer than this cost no less time
 _AT_ONCE = 2**16  # values in one array
 _MOST_BOXES = 2**21  # that are open at one time
 _ROWS = 512
+_NARROWEST = 1e-13  # the breadth of a side that is cut no more
 
 
 class Proof(NamedTuple):
@@ -60,31 +56,6 @@ class Boxes:
     @staticmethod
     def joined(parts: list["Boxes"]) -> "Boxes":
         return Boxes(*map(np.hstack, zip(*[vars(each).values() for each in parts], strict=True)))
-
-
-class _Enclosures:
-    """A problem's code on intervals: its functions, which are the loss and each gap, and their slopes."""
-
-    def __init__(self, problem: Problem) -> None:
-        jumps = [each for each in problem.switches if each.function is AT_MOST]
-        sides = [problem.record.table.leaf(DECISION, f"@side {place}") for place in range(len(jumps))]
-        form = problem.with_sides(dict(zip(jumps, sides, strict=True)), lambda *_: (0.0, 1e-300))
-        leaves = [each.leaf for each in problem.coordinates]
-        functions = [with_factors_outside(each) for each in (form.loss + problem.offset, *form.gaps)]
-        slopes = [derivative(each, leaf) for each in functions for leaf in leaves]
-        self.leaves, self.count = [*leaves, *sides], len(functions)
-        self.is_whole = np.arange(len(self.leaves)) >= problem.size
-        constants = hoisted([*functions, *slopes], _varies)
-        self.of_points = IntervalCode(functions, constants, points=2)
-        self.of_boxes = IntervalCode([*functions, *slopes], constants)
-        # A derivative of an integrand may read parameters that are no constants of the integrand itself.
-        inputs = dict.fromkeys([*self.of_points.inputs, *self.of_boxes.inputs])
-        self.constants = [each for each in inputs if not _varies(each)]
-        self.of_constants = IntervalCode(self.constants, points=2)
-
-
-def _varies(symbol: Symbol) -> bool:
-    return symbol.depends_on(DECISION) or symbol.depends_on(TIME)
 
 
 @np.errstate(all="ignore")
@@ -117,13 +88,11 @@ class _Prover:
     ) -> None:
         self.work, self.deadline, self.timed_out = work, deadline, False
         self.land, self.loss, self.point, self._slack = land, loss.astype(float), point.copy(), slack
-        problem = land.problem
-        self.code = problem.record.kept((problem, "enclosures"), lambda: _Enclosures(problem))
-        self.nesting = problem.record.integrals.nesting
+        self.enclosures = Enclosures(land)
+        self.is_whole, self.nesting = self.enclosures.code.is_whole, self.enclosures.nesting
         self.finest = 10 if self.nesting else 0  # the last level
         self.bound = np.full(land.count, np.inf)  # the least of the boxes that are closed
         self.spent = np.zeros(land.count)
-        self._constants: dict[int, list[Interval]] = {}
 
     @property
     def slack(self) -> np.ndarray:
@@ -133,7 +102,7 @@ class _Prover:
     def run(self) -> Proof:
         boxes = self._whole()
         if self.nesting:
-            has_pole = self._has_pole()
+            has_pole = self.enclosures.has_pole(self.point)  # no work would then give a proof
             self.bound[has_pole], boxes = -np.inf, boxes[~has_pole]
         boxes = self._finer_near_the_best(self._cut(boxes))
         while len(boxes.row):
@@ -145,24 +114,14 @@ class _Prover:
             boxes = self._cut(boxes[~is_done])
         return Proof(np.minimum(self.bound, self.loss), self.loss, self.point, self.timed_out)
 
-    def _has_pole(self) -> np.ndarray:
-        """Whether an integral cannot be enclosed at a row's best point. No work would then give a proof."""
-        is_jump = np.array([each.function is AT_MOST for each in self.land.problem.switches], bool)
-        sides = self.land.sides_at(self.point)[is_jump]
-        best = Interval.of(np.vstack([self.land.values(self.point), sides]))
-        loss = self._enclose(self.code.of_points, best, np.arange(self.land.count), _POLE, _POLE)[0]
-        return np.isfinite(self.land.loss(self.point)) & ~np.isfinite(loss.width)
-
     def _has_run_out(self, boxes: Boxes) -> np.ndarray:
         self.timed_out = time.monotonic() > self.deadline
         return (self.spent[boxes.row] > self.work) | self.timed_out
 
     def _whole(self) -> Boxes:
         land = self.land
-        low, high = (
-            np.zeros((len(self.code.leaves), land.count)),
-            np.ones((len(self.code.leaves), land.count)),
-        )
+        shape = len(self.is_whole), land.count
+        low, high = np.zeros(shape), np.ones(shape)
         for place, axis in enumerate(land.axes):
             low[place], high[place] = axis.low, axis.high
         rows = np.arange(land.count)
@@ -181,7 +140,9 @@ class _Prover:
     def _cut(self, boxes: Boxes) -> Boxes:
         """Halve each box, and again while there are few. Halving a side takes a quarter of the urge."""
         few = _ROUND * (4 if len(boxes.low) > 1 else 1) // (1, 2, 8, 32)[min(self.nesting, 3)]
-        is_resting = np.isnan(boxes.urge[0])  # it is bounded again with finer panels instead
+        is_resting = np.isnan(
+            boxes.urge[0]
+        )  # with finer panels, or shrunk, it is bounded again instead
         resting, boxes = boxes[is_resting], boxes[~is_resting]
         for turn in range(10):
             if not len(boxes.row) or (turn and 2 * len(boxes.row) > few):
@@ -194,7 +155,7 @@ class _Prover:
         """Boxes must be small near the best point. Where they are cheap, make them so in the first round."""
         size = len(boxes.low)
         most = 1 if self.nesting else 2
-        are_cheap = self.land.count == 1 and size <= most and not self.code.is_whole.any()
+        are_cheap = self.land.count == 1 and size <= most and not self.is_whole.any()
         if not are_cheap or np.isinf(self.loss[0]) or not len(boxes.row):
             return boxes
         far = []
@@ -208,7 +169,7 @@ class _Prover:
 
     def _halves(self, boxes: Boxes) -> tuple[Boxes, Boxes]:
         index = boxes.urge.argmax(axis=0), np.arange(len(boxes.row))
-        low, high, is_whole = boxes.low[index], boxes.high[index], self.code.is_whole[index[0]]
+        low, high, is_whole = boxes.low[index], boxes.high[index], self.is_whole[index[0]]
         middle = np.where(low > 0, np.sqrt(low * high), (low + high) / 2)
         lower, upper = replace(boxes, high=boxes.high.copy()), replace(boxes, low=boxes.low.copy())
         lower.high[index] = np.where(is_whole, np.floor(middle), middle)
@@ -223,12 +184,12 @@ class _Prover:
         parts, centres, promises = [], [], []
         for level in np.unique(boxes.level).tolist():
             places = np.flatnonzero(boxes.level == level)
-            values = 4 * len(places) * self._panel_count(level) ** self.nesting
+            values = 4 * len(places) * self.enclosures.panel_count(level) ** self.nesting
             for some in np.array_split(places, min(math.ceil(values / _AT_ONCE), len(places))):
                 part = boxes[some]
                 centre, promise = part.low[: len(self.land.axes)], np.full(len(some), np.inf)
                 if not (self.spent.any() and self._has_run_out(part).all()):
-                    np.add.at(self.spent, part.row, self._work(level))
+                    np.add.at(self.spent, part.row, self.enclosures.work(level))
                     centre, promise = self._bound(part, level)
                 parts.append(part)
                 centres.append(centre)
@@ -237,64 +198,42 @@ class _Prover:
         self._improve(boxes.row, np.hstack(centres), np.hstack(promises))
         return boxes
 
-    def _work(self, level: int) -> float:
-        """Of one box. Its slopes are enclosed over fewer panels than the value at its centre."""
-        slopes = self.code.of_boxes.operations(self._panel_count(level - _COARSER))
-        return max((slopes + self.code.of_points.operations(self._panel_count(level))) / _OPERATIONS, 1)
-
-    def _panel_count(self, level: int) -> int:
-        return len(self._edges(max(level, 0), self.nesting or 1)) - 1
-
-    def _edges(self, level: int, nest: int) -> np.ndarray:
-        """The panels within those of the integrals' own rule. A nest gets fewer."""
-        return _panel_edges(2 + level // nest, self.land.rule.edges)
-
-    def _enclose(
-        self, code: IntervalCode, boxes: Interval, rows: np.ndarray, level: int, panels: int
-    ) -> Interval:
-        """The code's outputs along a first axis. What no coordinate moves is enclosed once for each level."""
-        land = self.land
-        if level not in self._constants:
-            data = [land.data[each] for each in self.code.of_constants.inputs]
-            self._constants[level] = self.code.of_constants.enclose(data, partial(self._edges, level))
-        known = dict(zip(self.code.constants, self._constants[level], strict=True))
-        known |= {leaf: boxes[place] for place, leaf in enumerate(self.code.leaves)}
-        is_constant = set(self.code.constants) if land.count > 1 else set()
-        values = [_of_rows(known[each], rows) if each in is_constant else known[each] for each in code.inputs]
-        outputs = code.enclose(values, partial(self._edges, panels))
-        ends = np.empty((2, len(outputs), len(rows)))
-        for place, each in enumerate(outputs):
-            ends[0, place], ends[1, place] = each.low, each.high
-        return Interval(*ends)
-
     def _bound(self, boxes: Boxes, level: int) -> tuple[np.ndarray, np.ndarray]:
         """Set each box's bound and urges. Returns a promising point of each, and its likely loss."""
-        count, lines = self.code.count, len(self.land.axes)
-        whole = Interval(boxes.low, boxes.high)
-        found = self._enclose(self.code.of_boxes, whole, boxes.row, level, max(level - _COARSER, 0))
-        values, slopes = (
-            found[:count],
-            Interval(*[e[count:].reshape(count, lines, -1) for e in (found.low, found.high)]),
-        )
+        lines, whole = len(self.land.axes), Interval(boxes.low, boxes.high)
+        values, slopes = self.enclosures.over(whole, boxes.row, level)
         may_bind = ~(values.high[1:] <= 0)
-        prices = _multipliers(slopes.middle * whole.width[:lines], may_bind)
-        slope = slopes[0] + _priced(prices[:, None], slopes[1:])
+        prices = multipliers(slopes.middle * whole.width[:lines], may_bind)
+        slope = slopes[0] + priced_sum(prices[:, None], slopes[1:])
         centre = boxes.low.copy()
-        centre[:lines] = _best_centre(whole[:lines], slope)
-        at_centre = self._enclose(self.code.of_points, Interval.of(centre), boxes.row, level, level)
+        centre[:lines] = best_centre(whole[:lines], slope)
+        at_centre = self.enclosures.at(centre, boxes.row, level)
         offsets = whole[:lines] - centre[:lines]
         has_sides = (boxes.low[lines:] == boxes.high[lines:]).all(axis=0)
-        lows = np.where(has_sides, (at_centre + _summed(slopes * offsets, 1)).low, np.nan)
+        lows = np.where(has_sides, (at_centre + summed(slopes * offsets, 1)).low, np.nan)
         lows = np.fmax(lows, values.low)
-        priced = at_centre[0] + _priced(prices, at_centre[1:])
-        priced_low = np.where(has_sides, (priced + _summed(slope * offsets, 0)).low, np.nan)
+        priced = at_centre[0] + priced_sum(prices, at_centre[1:])
+        priced_low = np.where(has_sides, (priced + summed(slope * offsets, 0)).low, np.nan)
         bound = np.fmax(np.fmax(lows[0], priced_low), boxes.bound)
         boxes.bound = np.where((lows[1:] > 0).any(axis=0), np.inf, bound)
+        was_wide = (self._breadth(boxes) > _NARROWEST).any(axis=0)
+        if may_bind.any():
+            kept = within_limits(offsets, at_centre[1:], slopes[1:]) + centre[:lines]
+            self._narrow(boxes, select(has_sides, kept, whole[:lines]))
         boxes.urge = self._urges(boxes, slope, slopes[1:], may_bind)
+        boxes.urge[0, was_wide & ~boxes.urge.any(axis=0)] = np.nan  # it has shrunk to a point
         if level < self.finest:  # where the panels leave more open than the width of the box, halve them
             is_vague = priced.width > np.maximum(0.2 * self.slack[boxes.row], priced.low - priced_low)
             boxes.level, boxes.urge[0] = boxes.level + is_vague, np.where(is_vague, np.nan, boxes.urge[0])
         return centre[:lines], np.where(boxes.bound < np.inf, np.fmin(priced.high, 1e300), np.inf)
+
+    def _narrow(self, boxes: Boxes, kept: Interval) -> None:
+        """Shrink each box to the part that is kept. That of a whole number ends at whole numbers."""
+        lines, size = len(kept.low), self.land.problem.size
+        kept.low[size:], kept.high[size:] = np.ceil(kept.low[size:]), np.floor(kept.high[size:])
+        kept = kept.meet(Interval(boxes.low[:lines], boxes.high[:lines]))
+        boxes.low[:lines], boxes.high[:lines] = kept.low, kept.high
+        boxes.bound[(kept.low > kept.high).any(axis=0)] = np.inf
 
     def _urges(self, boxes: Boxes, slope: Interval, limits: Interval, may_bind: np.ndarray) -> np.ndarray:
         """Cut where the slope varies most, or where a limit that may bind does; and a jump's side first."""
@@ -305,7 +244,7 @@ class _Prover:
         urges = np.where(breadth > 0, 1e3, 0.0)
         urges[:lines] = _shares(slope.width * width, 0) + 0.1 * across.max(axis=0, initial=0.0) ** 2
         urges[:lines] += 0.01 * _shares(breadth[:lines] ** 2, 0)
-        return np.where(breadth > 1e-13, urges, 0.0)
+        return np.where(breadth > _NARROWEST, urges, 0.0)
 
     def _improve(self, rows: np.ndarray, centres: np.ndarray, promises: np.ndarray) -> None:
         """Descend from each row's most promising point, if it is better than the best that is known."""
@@ -323,53 +262,6 @@ class _Prover:
             land = land.only(better)
             self.point[:, rows[better]] = floor = descend(land, point[:, better])[0]
             self.loss[rows[better]] = np.minimum(land.loss(floor), self.loss[rows[better]])
-
-
-@lru_cache(maxsize=64)
-def _panel_edges(halvings: int, outer: tuple[float, ...]) -> np.ndarray:
-    """The more panels, the more they crowd the ends, where a power such as t^1.5 has no derivatives."""
-    steps, power = np.linspace(0, 1, 2**halvings + 1), min(halvings - 0.5, 4)
-    shares = steps**power / (steps**power + (1 - steps) ** power)
-    return np.unique(np.round(np.array(outer)[:-1, None] + np.diff(outer)[:, None] * shares, 15))
-
-
-def _of_rows(value: Interval, rows: np.ndarray) -> Interval:
-    return Interval(*[end[rows] if np.size(end) > 1 else end for end in (value.low, value.high)])
-
-
-def _summed(parts: Interval, axis: int) -> Interval:
-    rounding = 1e-15 * abs(parts).high.sum(axis=axis)
-    return Interval(parts.low.sum(axis=axis) - rounding, parts.high.sum(axis=axis) + rounding)
-
-
-def _priced(prices: np.ndarray, gaps: Interval) -> Interval:
-    """The sum of each gap times its price. A gap without a price may be unknown."""
-    return _summed(Interval(*[np.where(prices > 0, prices * end, 0.0) for end in (gaps.low, gaps.high)]), 0)
-
-
-def _multipliers(slopes: np.ndarray, may_bind: np.ndarray) -> np.ndarray:
-    """Prices of the gaps that level the loss in each box, by least squares. Any from 0 up are valid."""
-    prices = np.zeros(may_bind.shape)
-    places = np.flatnonzero(may_bind.any(axis=0))
-    if not len(places):
-        return prices
-    loss, *_ = slopes = np.nan_to_num(slopes[:, :, places], posinf=0.0, neginf=0.0)
-    lengths = np.sqrt((slopes[1:] ** 2).sum(axis=1)) + 1e-150  # below that, a square underflows
-    in_use = may_bind[:, places]
-    for _ in range(3):  # each time without those that came out negative
-        normals = slopes[1:] / lengths[:, None] * in_use[:, None]
-        system = np.einsum("mir,mjr->rij", normals, normals) + 1e-9 * np.eye(len(loss))
-        direction = solved(system, -loss.T[:, :, None])[:, :, 0]
-        found = np.einsum("mir,ri->mr", normals, direction)
-        in_use = found > 0
-    prices[:, places] = np.nan_to_num(np.maximum(found, 0) / lengths, posinf=0.0)
-    return prices
-
-
-def _best_centre(box: Interval, slope: Interval) -> np.ndarray:
-    """The point from which these slopes fall least (Baumann 1988)."""
-    share = np.clip(-slope.low / slope.width, 0, 1)
-    return np.clip(box.low + np.where(np.isnan(share), 0.5, share) * box.width, box.low, box.high)
 
 
 def _shares(sizes: np.ndarray, axis: int) -> np.ndarray:
