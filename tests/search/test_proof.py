@@ -1,19 +1,69 @@
 """The proof by intervals: what it claims is so, and it says when it has not finished."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
+import random_models
 import random_proofs
 from draws import draw, frame_of
 
 import tcpyomo as tc
+from tcpyomo.expressions.quadrature import Rule
+from tcpyomo.expressions.symbols import AT_MOST
+from tcpyomo.search import proof
+from tcpyomo.search.landscape import Landscape
+from tcpyomo.search.sampling import search
+from tcpyomo.search.steps import restored
 from tcpyomo.solving import proving
+from tcpyomo.theorems.common import Scope
 
 
 @pytest.mark.parametrize("seed", [*range(5), *range(6, 16)])
 def test_random_items_are_proved_and_no_scan_beats_them(seed):
     assert random_proofs.check(seed).guarantee == "global"
+
+
+@np.errstate(all="ignore")
+def allowed_policies(land, best, random):
+    """At every distance from the best point, with the sides of their jumps; and their losses."""
+    many, (lower, upper) = land.only(np.zeros(400, int)), land.ends()
+    points = best + random.normal(size=(len(best), 400)) * np.geomspace(1e-6, 3, 400)
+    points[land.problem.size :] = np.round(points[land.problem.size :])
+    points = restored(many, np.clip(points, lower, upper))
+    is_jump = np.array([each.function is AT_MOST for each in land.problem.switches], bool)
+    policies, losses = np.vstack([many.values(points), many.sides_at(points)[is_jump]]), many.loss(points)
+    return policies[:, np.isfinite(losses)], losses[np.isfinite(losses)]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_box_loses_an_allowed_policy_or_bounds_it_too_high(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    item, _ = random_models.KINDS[seed % len(random_models.KINDS)](random)
+    land = Landscape.of(type(item), item.resolve(item.to_dict()), Scope("cost", 1e-6, 10))
+    land = replace(land, rule=Rule(48, 2))
+    best, bound, checked = search(land)[0], proof._Prover._bound, []
+    policies, losses = allowed_policies(land, best, random)
+
+    def holds(boxes, margin=0.0):
+        is_above, is_below = (
+            boxes.low[..., None] <= policies[:, None] + margin,
+            policies[:, None] - margin <= boxes.high[..., None],
+        )
+        return (is_above & is_below).all(axis=0)
+
+    def watched(prover, boxes, level):
+        held, result = holds(boxes), bound(prover, boxes, level)
+        assert holds(boxes, 1e-9)[held].all()
+        assert (boxes.bound[:, None] <= losses + 1e-9 * abs(losses))[held].all()
+        checked.append(held.sum())
+        return result
+
+    monkeypatch.setattr(proof._Prover, "_bound", watched)
+    proof.prove(land, land.loss(best), best, work=20_000)
+    assert sum(checked) > 100
 
 
 class Planted(tc.Item):
