@@ -264,14 +264,9 @@ class Record:
         )
         for name in self.kept(formulas, lambda: sorted(self.reads(formulas) - self.table.data.keys())):
             if is_absent(getattr(p, name)):
-                return [
-                    (
-                        np.True_,
-                        f"{name} is missing, and the {objective} needs it. Give it a value.",
-                    )
-                ]
+                return [(np.True_, f"{name} is missing, and the {objective} needs it. Give it a value.")]
         divisors, code = self.kept("divisors", self._divisors)
-        fix = "For (exp(rate * time) - 1) / rate write tc.growth(rate, time), which is safe at 0."
+        fix = "Give another value; or, for (exp(rate * time) - 1) / rate, write tc.growth(rate, time)."
         return [
             (value == 0, f"A formula of {self.model.model} divides by {text(divisor)}, which is 0. {fix}")
             for divisor, value in zip(

@@ -39,7 +39,7 @@ def limit_remark(upper: bool, low: float, high: float) -> str:
 
 
 def no_policy(low: float, high: float, *demands: str) -> str:
-    listed = "; ".join([f"a cycle from {low:g} to {high:g} years", "the model's assumptions", *demands])
+    listed = "; ".join([f"a cycle from {low:g} to {high:g} years", "the model's assumptions and limits", *demands])
     return f"No policy meets all of: {listed}."
 
 
