@@ -40,8 +40,8 @@ class Rule(NamedTuple):
 RULES: tuple[Rule, ...] = (Rule(3), Rule(5), Rule(8), Rule(9, 1), Rule(12), Rule(13, 1), Rule(16, 2))
 RULES += (Rule(20), Rule(24, 2), Rule(25, 3), Rule(32, 2), Rule(36, 3), Rule(48, 2), Rule(49, 3))
 RULES += (Rule(96, 2), Rule(97, 3))
-# In each series, a rule is much better than the one before it, so that their difference bounds the error.
-CHECKS = (Rule(8), Rule(12), *[Rule(points, 2) for points in (24, 48, 96, 192)])
+# In each series, a rule is much better than the last, or errs elsewhere, so their difference shows the error.
+CHECKS = (Rule(8), Rule(12), Rule(16, 1), *[Rule(points, 2) for points in (24, 48, 96, 192)])
 STEEP_CHECKS = tuple(Rule(points, 3) for points in (32, 64, 128))
 ROUGH = Rule(8)  # for looking around, where a few digits will do
 

@@ -17,7 +17,7 @@ from .landscape import FORBIDDEN, Landscape
 from .steps import restored
 
 _BUDGET = 2**16  # grid points at a time: the working arrays then stay in the processor's cache
-_MOST_ROWS, _MOST_ON_LINES, _MOST_VALLEYS = 8192, 90_000, 8
+_MOST_ROWS, _MOST_VALLEYS = 8192, 8
 _MOST_COMBINATIONS, _MOST_POINTS = 256, 60_000  # of whole numbers, and of a row's whole grid
 _NEAR = 0.4  # to a point, on the scale of a logarithm
 _BESIDE = np.array([-1e-4, -1e-8, 1e-8, 1e-4])  # a boundary
@@ -28,7 +28,7 @@ Starts = tuple[np.ndarray, np.ndarray, np.ndarray]  # points, their ranks and th
 def search(land: Landscape, convex: bool = False, density: int = 1) -> Found:
     """Each row's best point and its rank. A row that no policy suits gets the one that comes nearest."""
     levels = grid_levels(land, convex, density)
-    most = _MOST_ROWS if land.problem.is_smooth else _MOST_ON_LINES // levels[0]
+    most = _MOST_ROWS if land.problem.is_smooth else 2 * _BUDGET // levels[0]
     most = min(most, 32 * _BUDGET // math.prod(levels))
     size = math.ceil(land.count / math.ceil(land.count / max(most, 1)))
     parts = [land.only(slice(start, start + size)) for start in range(0, land.count, size)]
@@ -215,7 +215,8 @@ def _line_starts(land: Landscape, starts: Starts, place: int, line: np.ndarray, 
     if land.problem.equations:
         everyone = np.tile(np.arange(own.count), len(finer))
         grid = restored(own.only(everyone), grid.reshape(len(grid), -1)).reshape(grid.shape)
-    ranks = np.where(np.isinf(finer), np.inf, own.rank(grid))
+    parts = np.array_split(grid, min(math.ceil(2 * finer.size / _BUDGET), len(finer)), axis=1)
+    ranks = np.where(np.isinf(finer), np.inf, np.vstack([own.rank(part) for part in parts]))
     step, column = _valleys(ranks, 1, valleys)
     best = lowest_of_each(rows[firsts][column], ranks[step, column], valleys)
     return grid[:, step[best], column[best]], ranks[step[best], column[best]], rows[firsts][column[best]]

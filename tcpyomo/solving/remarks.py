@@ -39,7 +39,8 @@ def limit_remark(upper: bool, low: float, high: float) -> str:
 
 
 def no_policy(low: float, high: float, *demands: str) -> str:
-    listed = "; ".join([f"a cycle from {low:g} to {high:g} years", "the model's assumptions and limits", *demands])
+    always = f"a cycle from {low:g} to {high:g} years", "the model's assumptions and limits"
+    listed = "; ".join([*always, *demands])
     return f"No policy meets all of: {listed}."
 
 
