@@ -182,16 +182,20 @@ class _Batch:
             self.low[:, decisions.index(name)], self.high[:, decisions.index(name)] = ends
         self.convex = is_convex(self.model, p) and not self.pooled
         self._rising = self._quantities_that_rise(p)
+        self.convex &= self._are_ours("limits")
         self._fold_conditions()
         self.limits = self._fold_limits([each.limits for each in subproblems])
+
+    def _are_ours(self, *formulas: str) -> bool:
+        """A user's `convex` speaks of the cost and of the regimes. Of other formulas we know only our own."""
+        return all(getattr(self.model, name).__module__.startswith("tcpyomo.") for name in formulas)
 
     def _quantities_that_rise(self, p: Values) -> tuple[str, ...]:
         """Those known to depend on the cycle alone, to rise with it, and to be convex in frequency.
 
         That holds in our own convex models, whose lots are linear in the cycle or grow by spoilage.
         """
-        formulas = [getattr(self.model, name) for name in (*_QUANTITIES, "sales")]
-        if not self.convex or not all(each.__module__.startswith("tcpyomo.") for each in formulas):
+        if not (self.convex and self._are_ours(*_QUANTITIES, "sales", "stock")):
             return ()
         if not self.free_times:
             return _QUANTITIES
@@ -272,9 +276,12 @@ class _Batch:
         return brackets.least(frequencies, below, above, low, high)
 
     def _are_convex(self, prices: np.ndarray) -> np.ndarray:
-        convex = {"order_frequency", "cycle_time", *self._rising} | ({"cost"} & {*self.model.objectives})
-        concave = {"order_frequency", "profit"}
-        safe = np.where(prices > 0, np.isin(self.ports, [*convex]), np.isin(self.ports, [*concave]))
+        convex, concave = ["order_frequency", "cycle_time", *self._rising], ["order_frequency"]
+        if "cost" in self.model.objectives:
+            convex.append("cost")
+        if "cost" not in self.model.objectives or self._are_ours("revenue", "purchase", "sales"):
+            concave.append("profit")
+        safe = np.where(prices > 0, np.isin(self.ports, convex), np.isin(self.ports, concave))
         return (safe | (prices == 0)).all(axis=1) & self.convex
 
     def _priced(self, found: Evaluation, prices: np.ndarray) -> np.ndarray:

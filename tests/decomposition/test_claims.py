@@ -48,6 +48,54 @@ def test_shortages_under_a_minimum_order():
     assert (solution.objective, solution.guarantee) == (pytest.approx(62143.14, rel=1e-6), "global")
 
 
+class Plain(tc.Item):
+    """Its cost is convex, and that is all that `convex` says. Its subclasses say the same."""
+
+    @staticmethod
+    def costs(p, x):
+        T = x.cycle_time
+        return {"ordering": p.order_cost / T, "holding": p.holding_cost * p.demand * T / 2}
+
+
+class Seasonal(Plain):
+    convex = True
+
+    @staticmethod
+    def revenue(p, x):
+        return p.price * p.demand * (1 + 0.2 * tc.exp(-(((x.cycle_time - 0.9) / 0.01) ** 2)))
+
+
+class Buffered(Plain):
+    convex = True
+
+    @staticmethod
+    def stock(p, x, time):
+        return p.demand * (x.cycle_time - time) + 30 / x.cycle_time
+
+
+class Budgeted(Plain):
+    convex = True
+
+    @classmethod
+    def limits(cls, p, x):
+        return [(sum(cls.costs(p, x).values()), 900)]
+
+
+@pytest.mark.parametrize(
+    ("model", "space", "best"), [(Seasonal, 2000, 12111.133), (Buffered, 400, 9200), (Budgeted, 400, 9200)]
+)
+def test_a_convex_cost_says_nothing_of_a_models_other_formulas(model, space, best):
+    m = pyo.ConcreteModel()
+    m.listed = pyo.Var(domain=pyo.Binary)
+    m.shop = tc.block(
+        model(demand=1000, order_cost=80, holding_cost=4, unit_cost=10, price=20), active=m.listed
+    )
+    m.shelf = pyo.Constraint(expr=m.shop.peak_stock <= space)
+    m.goal = pyo.Objective(expr=m.shop.profit, sense=pyo.maximize)
+    solution = tc.solve_model(m)
+    assert (solution.objective, solution.guarantee) == (pytest.approx(best), "global")
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_thin_rules_against_brute_force(seed):
     assert thin_rules.check(seed).guarantee == "global"
