@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..gdp.program.graph import Term, is_linear, linear_form, variables_of
-from ..gdp.program.program import Program
+from ..gdp.program.graph import is_linear, linear_form, variables_of
+from ..gdp.program.program import Program, is_held
 from .members import Guarded, Member, NotSeparable
 
 _MOST_VALUES = 64  # of one integer
@@ -45,23 +45,11 @@ class Logic:
                 found.update(guard, variables_of([row.body]))
         return found
 
-    def reach(self, term: Term, known: Mapping[int, float]) -> tuple[float, float]:
-        """The least and the greatest value of a linear term."""
-        least, parts = linear_form(term)
-        most = least
-        for weight, node in parts:
-            index = node.numbers[0]
-            ends = (
-                (known[index],) if index in known else (self.program.lower[index], self.program.upper[index])
-            )
-            least, most = least + min(weight * e for e in ends), most + max(weight * e for e in ends)
-        return least, most
-
     def implied(self, known: Mapping[int, float]) -> dict[int, float]:
         """These values, and those that one row then forces: a closed depot serves no customer."""
         found = dict(known)
         for (guard, row), _ in (entry for index in known for entry in self._rows.get(index, ())):
-            least, most = self.reach(row.body, found)
+            least, most = self.program.reach(row.body, found)
             side = 1 if least >= row.high else -1 if most <= row.low else 0
             for weight, node in linear_form(row.body)[1] if side and is_held(guard, found) else ():
                 ends = self.program.lower if side * weight > 0 else self.program.upper
@@ -106,7 +94,7 @@ class Logic:
         for index in continuous:
             for guard, row in self._definitions[index]:
                 if is_held(guard, known) and variables_of([row.body]) - {index} <= known.keys():
-                    at_zero = self.reach(row.body, {**known, index: 0.0})[0]
+                    at_zero = self.program.reach(row.body, {**known, index: 0.0})[0]
                     weight = next(w for w, node in linear_form(row.body)[1] if node.numbers[0] == index)
                     defined[index] = (row.low - at_zero) / weight
         return known | defined
@@ -114,14 +102,10 @@ class Logic:
     def _allows(self, rows: Sequence[Guarded], known: Mapping[int, float]) -> bool:
         for guard, row in rows:
             if is_held(guard, known):
-                least, most = self.reach(row.body, known)
+                least, most = self.program.reach(row.body, known)
                 if exceeds(least, row.high) or exceeds(row.low, most):
                     return False
         return True
-
-
-def is_held(guard: Iterable[int], known: Mapping[int, float]) -> bool:
-    return all(known.get(index) for index in guard)
 
 
 def exceeds(left: float, right: float) -> bool:

@@ -15,11 +15,12 @@ from pyomo.core.expr import identify_variables
 from ..formulation.description import Description
 from ..formulation.expressions import value_at
 from ..gdp.program.graph import Term
-from ..gdp.program.program import Row
+from ..gdp.program.program import Guard, Row
+from ..gdp.program.reader import bounds_of
 from ..language.maths import Value
 
 OUTPUTS = ("cost", "profit", "order_quantity", "peak_stock", "order_frequency")
-Guarded = tuple[tuple[int, ...], Row]  # a row, after the indicators that must be 1 for it to hold
+Guarded = tuple[Guard, Row]
 
 
 class NotSeparable(Exception):
@@ -53,7 +54,7 @@ class Member:
     index: Mapping[int, int]  # by the id of a Pyomo variable or port
     ports: dict[int, str] = field(default_factory=dict)
     own: set[int] = field(default_factory=set)
-    enclosing: tuple[int, ...] = ()  # the indicators of the disjuncts that the block is in
+    enclosing: Guard = ()  # the indicators of the disjuncts that the block is in
     local: set[int] = field(default_factory=set)  # the variables whose values make a subproblem
     shares: dict[int, Term] = field(default_factory=dict)  # its part in each row of the master
     private: list[Guarded] = field(default_factory=list)  # the parent's rows about this block alone
@@ -103,13 +104,13 @@ class Member:
 
     def cycle_range(self) -> tuple[float, float]:
         lead = self.description.lead
-        low, high = _range(lead)
+        low, high = bounds_of(lead)
         if not 0 < low <= high < math.inf:
             raise NotSeparable
         return (low, high) if lead is self.block.cycle_time else (1 / high, 1 / low)
 
     def range_of(self, decision: str) -> tuple[float, float]:
-        low, high = _range(self.block.component(decision))
+        low, high = bounds_of(self.block.component(decision))
         if not -math.inf < low <= high < math.inf:
             raise NotSeparable
         return low, high
@@ -120,15 +121,10 @@ class Member:
         for name, port in ports_of(self.block, self.description).items():
             is_boxed = port is self.description.lead or name in self.description.model.decisions
             if port.is_variable_type() and not is_boxed:
-                low, high = _range(port)
+                low, high = bounds_of(port)
                 if low > 0 or high < (1 / instance.min_cycle if name in OUTPUTS else instance.max_cycle):
                     limits.append(Limit(low, {name: 1.0}, high))
         return limits
-
-
-def _range(variable: Any) -> tuple[float, float]:
-    low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
-    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 @dataclass(eq=False)

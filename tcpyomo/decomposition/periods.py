@@ -58,7 +58,7 @@ def _solved_for(index: int, row: Row, graph: Graph, logic: Logic) -> Term | None
 def _is_never_zero(factor: Term, logic: Logic) -> bool:
     """Of a linear term, or of a power such as 2**k."""
     if is_linear(factor):
-        least, most = logic.reach(factor, {})
+        least, most = logic.program.reach(factor, {})
         return least > 0 or most < 0
     constant, parts = linear_form(factor)
     return not constant and [node.kind for _, node in parts] == ["exp"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.local import solve_continuous
-from ..gdp.methods.verification import GRACE, as_it_stands
+from ..gdp.methods.verification import as_it_stands
 from ..gdp.methods.walking import completed, walk
 from ..gdp.program.program import Assignment, Program, Search
 from ..guarantee import closes
@@ -63,6 +63,7 @@ class Mix:
 
 
 def polish(program: Program, mix: Mix, settings: Settings) -> Search:
+    settings = settings.with_grace()
     found = _polish(program, mix, mix.by_frequency, settings)
     return found if found.best.point is not None else _polish(program, mix, mix.by_cycle, settings)
 
@@ -79,10 +80,10 @@ def _polish(program: Program, mix: Mix, policies: np.ndarray, settings: Settings
     if not program.is_a_choice(assignment):
         assignment = completed(program, assignment, point)
         point[list(assignment)] = list(assignment.values())
-    first = solve_continuous(replace(program.under(assignment), start=point), settings, 1, GRACE)
+    first = solve_continuous(program.at(point), settings, 1)
     if first.status == "optimal" and closes(first.objective, mix.objective, 0.0):
         return Search(first, "", [(assignment, first)])  # no other regime can do better than the plan
-    found = walk(program, assignment, point if first.point is None else first.point, settings, GRACE)
+    found = walk(program, assignment, point if first.point is None else first.point, settings)
     if found.best.point is not None:
         return found
     # The plan is itself a point of the parent, if the blocks are convex.

@@ -14,7 +14,7 @@ from scipy import sparse
 from ..gdp.engines.engines import Engine, find_engine
 from ..gdp.engines.settings import Settings
 from ..gdp.program.graph import Graph
-from ..gdp.program.program import Program, Row, Run
+from ..gdp.program.program import Program, Row
 from ..guarantee import GAP
 from .cuts import Cuts
 from .master import Master
@@ -49,7 +49,7 @@ def choose(master: Master, cuts: Cuts, levels: np.ndarray, engine: Engine, secon
     outcome = engine.solve(_program(master, cuts, levels), seconds)
     if outcome.status == "infeasible":
         return Choice("infeasible", math.inf)
-    status = "stopped" if isinstance(outcome, Run) and outcome.stopped else outcome.status
+    status = "stopped" if outcome.stopped else outcome.status
     has_bound = status in ("optimal", "time_limit", "stopped")
     choice = Choice(status, outcome.bound * master.scales[0] if has_bound else -math.inf)
     if outcome.point is not None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 
 from ..formulation.description import Description
 from ..gdp.program.graph import Node, Term, linear_form, variables_of
-from ..gdp.program.program import Disjunction, Row
+from ..gdp.program.program import Guard, Row
 from ..gdp.program.reader import Translation
 from .logic import Logic
 from .members import Guarded, Member, NotSeparable, ports_of
@@ -64,11 +64,11 @@ class Structure:
         made = {id(each) for member in self.members for each in member.description.components}
         rows = self.program.guarded_rows()
         foreign = [(guard, row) for guard, row in rows if id(row.source.parent_component()) not in made]
-        for guard, disjunction in _guarded_disjunctions(self.program.disjunctions, ()):
-            indicators = [each.indicator for each in disjunction.disjuncts]
+        for disjunction in self.program.all_disjunctions():
+            guard, indicators = disjunction.guard, [each.indicator for each in disjunction.disjuncts]
             count = self.program.graph.sum((1.0, self.program.graph.variable(each)) for each in indicators)
             rows.append((guard, Row(1.0, count, 1.0 if disjunction.exclusive else math.inf)))
-            if indicators and indicators[0] in self._own:
+            if indicators[0] in self._own:
                 self._own[indicators[0]].enclosing = guard
             else:
                 foreign.append(rows[-1])
@@ -101,7 +101,7 @@ class Structure:
             raise NotSeparable
         member.local |= closure
 
-    def _is_private(self, guard: tuple[int, ...], row: Row) -> bool:
+    def _is_private(self, guard: Guard, row: Row) -> bool:
         """Hand a row to the one block that it is about, if there is one, as a limit on its times."""
         variables = variables_of([row.body])
         owners = {self._owners[each] for each in variables & self._owners.keys()}
@@ -115,7 +115,7 @@ class Structure:
         member.private.append((guard, row))
         return True
 
-    def _split(self, term: Term, guard: tuple[int, ...]) -> tuple[Term, dict[Member, Term]]:
+    def _split(self, term: Term, guard: Guard) -> tuple[Term, dict[Member, Term]]:
         """The parent's linear part, and each block's part, which is zero unless the guard holds."""
         graph, (constant, parts) = self.program.graph, linear_form(term)
         pending, rest = list(parts), Parts()
@@ -148,12 +148,12 @@ class Structure:
         products = [(weight, graph.product(factor, part)) for weight, part in parts]
         return linear_form(graph.sum([(constant, factor), *products]))[1]
 
-    def _couple(self, guard: tuple[int, ...], row: Row) -> None:
+    def _couple(self, guard: Guard, row: Row) -> None:
         graph, (rest, shares) = self.program.graph, self._split(row.body, guard)
         if not guard:
             self._add(row.low, rest, shares, row.high, row.source)
             return
-        least, most = self.logic.reach(rest, {})
+        least, most = self.program.reach(rest, {})
         unmet = graph.sum([(-1.0, graph.variable(index)) for index in guard], len(guard))
         for low, high, big_m in (
             (row.low, math.inf, max(row.low - least, 0.0)),
@@ -186,12 +186,3 @@ class Structure:
         self.shared.update(index for index, count in readers.items() if count > 1 or index not in self._own)
         if any(index not in self._own[index].local for index in self.shared & self._own.keys()):
             raise NotSeparable
-
-
-def _guarded_disjunctions(
-    disjunctions: list[Disjunction], guard: tuple[int, ...]
-) -> Iterator[tuple[tuple[int, ...], Disjunction]]:
-    for disjunction in disjunctions:
-        yield guard, disjunction
-        for each in disjunction.disjuncts:
-            yield from _guarded_disjunctions(each.disjunctions, (*guard, each.indicator))

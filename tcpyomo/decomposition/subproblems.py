@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..gdp.program.graph import Term, linear_form
-from ..gdp.program.program import Row
+from ..gdp.program.program import Row, is_held
 from ..language.checks import first_fault
-from ..language.evaluation import is_convex
-from .logic import exceeds, is_held
+from .logic import exceeds
 from .members import Limit, Linear, Member, NotSeparable, Subproblem
 from .structure import Structure
 
@@ -38,11 +37,6 @@ class Decomposition:
         whole = self.program.integer[list(self.structure.shared)]
         return len(self.subproblems) != len(self.structure.members) or bool(whole.any())
 
-    @property
-    def is_convex(self) -> bool:
-        on = [(each.member.description.model, each.values) for each in self.subproblems if each.values]
-        return all(is_convex(model, model.resolve(values)) for model, values in on)
-
     def _tie(self, term: Term, level: float, own: list[Subproblem], ends: list[tuple[float, float]]) -> range:
         """Keep term + level between the ends of the subproblem that is chosen. Returns the new rows."""
         if not all(math.isfinite(high - low) for low, high in ends):
@@ -66,7 +60,7 @@ class Decomposition:
         logic, ends = self.structure.logic, []
         for each in own:
             is_off = each.values is None and each.member.chosen("states", each.assignment) != "no_demand"
-            ends.append(logic.reach(demand, logic.implied(each.assignment)) if is_off else (0.0, 0.0))
+            ends.append(self.program.reach(demand, logic.implied(each.assignment)) if is_off else (0.0, 0.0))
         rows = self._tie(demand, 0.0, own, ends)
         for each in own:
             if each.demands:
@@ -115,7 +109,7 @@ class Decomposition:
         def is_refused(demand: float) -> bool:
             return bool(first_fault(member.description.model, values | {"demand": demand}))
 
-        low, high = self.structure.logic.reach(self.structure.demand_rows[member], {})
+        low, high = self.program.reach(self.structure.demand_rows[member], {})
         for index in member.indices([member.block.component("demand_in_use")]):
             low, high = max(low, self.program.lower[index]), min(high, self.program.upper[index])
         if not 0 < low <= high < math.inf or is_refused(low):

@@ -14,10 +14,9 @@ from ..expressions.quadrature import Rule
 from ..formulation.changes import check_parameters, current_values, refresh
 from ..formulation.description import Description, described_blocks
 from ..gdp.engines.choices import SolverChoices
-from ..gdp.engines.settings import Settings
+from ..gdp.engines.settings import GRACE, Settings
 from ..gdp.methods.delivery import deliver
 from ..gdp.methods.duals import load_duals
-from ..gdp.methods.verification import GRACE
 from ..gdp.program.components import require_concrete
 from ..gdp.program.reader import Translation
 from ..gdp.solvers.interrupting import in_time

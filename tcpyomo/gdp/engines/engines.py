@@ -5,7 +5,7 @@ import math
 import shutil
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ import pyomo.environ as pyo
 from pyomo.opt import SolverResults, TerminationCondition
 
 from ...errors import InputError, nearest, shown
-from ..program.graph import is_linear
 from ..program.program import Outcome, Program
 from ..program.writer import Copy
 from ..solvers import certificates, embedded
 from ..solvers.interrupting import in_time
 from ..solvers.options import plain
+from ..solvers.request import Request
 from ..solvers.silence import without_log
 from . import outside
 from .choices import IPOPT_SOURCES
@@ -75,19 +75,21 @@ class Engine:
 
     def solve(self, program: Program, seconds: float) -> Outcome:
         """Solve a program without disjunctions."""
-        if isinstance(self.solver, EmbeddedSolver):
-            return self.solver.run(program, {**self.solver.options, **self.options}, seconds, self.tee)
         deadline = time.monotonic() + seconds
+        if isinstance(self.solver, EmbeddedSolver):
+            return self.solver.run(
+                program, Request({**self.solver.options, **self.options}, deadline, self.tee)
+            )
         copy = in_time(seconds, lambda: Copy(program))
         if copy is None:
             return Outcome("time_limit")
         outcome = outcome_of(copy, *self.solve_model(copy.model, deadline - time.monotonic()))
         if hasattr(self.solver, "maingo_options") and not np.isfinite([program.lower, program.upper]).all():
             # That interface puts in bounds of its own, so what it proves is not about this program.
-            outcome = replace(outcome, status=outcome.status.replace("infeasible", "failed"), bound=-math.inf)
-        if self.is_local or not all(map(is_linear, program.terms())):
+            outcome = outcome.unproved()
+        if self.is_local or not program.is_linear():
             return outcome
-        return certificates.checked(program, outcome, _HIGHS, deadline - time.monotonic())
+        return certificates.checked(program, outcome, Request(_HIGHS, deadline))
 
     def solve_model(self, model: Any, seconds: float) -> tuple[SolverResults, bool]:
         """The results, and whether a point was loaded. A solver that crashes gives a result too."""

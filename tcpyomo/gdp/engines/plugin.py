@@ -30,11 +30,12 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 from ...errors import InputError, require_known, warn
 from ..program.components import require_concrete
 from ..program.graph import Node
-from ..program.program import Program, Run
+from ..program.program import Outcome, Program
 from ..program.reader import Translation
 from ..program.scaling import rescale
 from ..solvers import bonmin, certificates, embedded
 from ..solvers.options import PROGRAM_ONLY, from_text, plain
+from ..solvers.request import Request
 from ..solvers.silence import diverted
 from . import suffixes
 from .discovery import describe_package
@@ -93,7 +94,7 @@ class EmbeddedSolver(ABC):
         logfile: str | Path | None = None,
         **others: Any,
     ) -> SolverResults:
-        began = time.perf_counter()
+        began = time.monotonic()
         chosen = {**self.options, **(options or {}), **others.pop("solver_options", {})}
         chosen |= from_text(others.pop("options_string", ""))
         seconds = others.pop("time_limit", timelimit)
@@ -104,11 +105,11 @@ class EmbeddedSolver(ABC):
         require_concrete(model)
         translation = Translation(model)
         self._refuse_discrete(translation)
-        left = math.inf if seconds is None else seconds - (time.perf_counter() - began)
+        deadline = math.inf if seconds is None else began + seconds
         with self._logging(logfile, chosen, tee) as loud:
-            run = self._run_model(translation, chosen, left, loud)
+            run = self._run_model(translation, Request(chosen, deadline, loud))
         results = self._results(translation, run)
-        results.solver.time = results.solver.wallclock_time = time.perf_counter() - began
+        results.solver.time = results.solver.wallclock_time = time.monotonic() - began
         if load_solutions and results.solver.status == SolverStatus.error:
             warn(f"{self.name} failed ({run.message}), so the model's values are not a solution.")
         elif run.point is not None:
@@ -116,13 +117,11 @@ class EmbeddedSolver(ABC):
         return results
 
     @abstractmethod
-    def _run(
-        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
-    ) -> Run:
+    def _run(self, program: Program, request: Request, start: Any) -> Outcome:
         """`start` has first multipliers for the rows and the bounds."""
 
-    def _run_model(self, translation: Translation, options: dict[str, Any], seconds: float, tee: bool) -> Run:
-        return self.run(translation.program, options, seconds, tee)
+    def _run_model(self, translation: Translation, request: Request) -> Outcome:
+        return self.run(translation.program, request)
 
     @contextlib.contextmanager
     def _logging(self, logfile: str | Path | None, options: dict[str, Any], tee: bool) -> Iterator[bool]:
@@ -159,9 +158,7 @@ class EmbeddedSolver(ABC):
                     f"{variable.name} is an integer variable. Fix or relax it, or use tcpyomo.bonmin."
                 )
 
-    def run(
-        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any = None
-    ) -> Run:
+    def run(self, program: Program, request: Request, start: Any = None) -> Outcome:
         """Solve a program without disjunctions."""
         # Rows without variables would count against Ipopt's degrees of freedom.
         live = np.array([isinstance(row.body, Node) for row in program.rows], dtype=bool)
@@ -171,20 +168,20 @@ class EmbeddedSolver(ABC):
         )
         crossed = np.any(program.lower > program.upper) or any(row.low > row.high for row in program.rows)
         if crossed or not constant_rows_hold:
-            return Run("infeasible", message="A bound, or a constraint without free variables, fails.")
+            return Outcome("infeasible", message="A bound, or a constraint without free variables, fails.")
         duals = np.zeros(len(live))
         if not len(program.start):
             value = program.value(program.start)
-            return Run("optimal", program.start, value, value, row_multipliers=duals)
+            return Outcome("optimal", program.start, value, value, row_multipliers=duals)
         rows = [row for row, kept in zip(program.rows, live, strict=True) if kept]
         first = (start[0][live], start[1]) if start else (0.0, 0.0)
-        run = self._run(replace(program, rows=rows), options, seconds, tee, first)
+        run = self._run(replace(program, rows=rows), request, first)
         if not len(run.bound_multipliers):
             return run
         duals[live] = run.row_multipliers
         return replace(run, row_multipliers=duals)
 
-    def _results(self, translation: Translation, run: Run) -> SolverResults:
+    def _results(self, translation: Translation, run: Outcome) -> SolverResults:
         results = SolverResults()
         solver, problem = results.solver, results.problem
         solver.name, solver.message, solver.iterations = self.name, run.message, run.iterations
@@ -213,26 +210,24 @@ class EmbeddedIpopt(EmbeddedSolver):
     engine = "ipopt"
     takes_integers = False
 
-    def _run(
-        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
-    ) -> Run:
-        chosen = {name: value for name, value in plain(options).items() if name not in PROGRAM_ONLY}
-        return embedded.run(self.engine, program, _IPOPT | chosen, seconds, tee, start)
+    def _run(self, program: Program, request: Request, start: Any) -> Outcome:
+        chosen = {name: value for name, value in plain(request.options).items() if name not in PROGRAM_ONLY}
+        return embedded.run(self.engine, program, replace(request, options=_IPOPT | chosen), start)
 
-    def _run_model(self, translation: Translation, options: dict[str, Any], seconds: float, tee: bool) -> Run:
-        program, options = translation.program, plain(options)
+    def _run_model(self, translation: Translation, request: Request) -> Outcome:
+        program = translation.program
         on_rows, on_bounds = suffixes.given_multipliers(translation)
-        wanted = options.get("nlp_scaling_method", "user-scaling") == "user-scaling"
+        wanted = plain(request.options).get("nlp_scaling_method", "user-scaling") == "user-scaling"
         if not wanted or (scales := suffixes.given_scales(translation)) is None:
-            return self.run(program, options, seconds, tee, (on_rows, on_bounds))
+            return self.run(program, request, (on_rows, on_bounds))
         # CasADi cannot pass scaling factors on, so Ipopt gets the scaled problem.
-        scaled = rescale(program, program.start, scales)
+        scaled = rescale(program, scales)
         rows, bounds = scales.objective / scales.rows, scales.objective / scales.variables
-        options["nlp_scaling_method"] = "none"
-        run = self.run(scaled.program, options, seconds, tee, (on_rows / rows, on_bounds / bounds))
+        request = replace(request, options=plain(request.options) | {"nlp_scaling_method": "none"})
+        run = self.run(scaled.program, request, (on_rows / rows, on_bounds / bounds))
         if run.point is None:
             return run
-        run.point, run.objective = program.clip(scaled.point(run.point)), scaled.objective(run.objective)
+        run.point, run.objective = scaled.point(run.point), scaled.objective(run.objective)
         return replace(
             run, row_multipliers=run.row_multipliers * rows, bound_multipliers=run.bound_multipliers * bounds
         )
@@ -243,10 +238,8 @@ class EmbeddedBonmin(EmbeddedSolver):
 
     engine = "bonmin"
 
-    def _run(
-        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
-    ) -> Run:
-        return bonmin.run(program, _IPOPT | plain(options), seconds, tee)
+    def _run(self, program: Program, request: Request, start: Any) -> Outcome:
+        return bonmin.run(program, replace(request, options=_IPOPT | plain(request.options)))
 
 
 class EmbeddedHighs(EmbeddedSolver):
@@ -257,10 +250,8 @@ class EmbeddedHighs(EmbeddedSolver):
 
     engine = "highs"
 
-    def _run(
-        self, program: Program, options: Mapping[str, Any], seconds: float, tee: bool, start: Any
-    ) -> Run:
-        return certificates.run(program, options, seconds, tee)
+    def _run(self, program: Program, request: Request, start: Any) -> Outcome:
+        return certificates.run(program, request)
 
     @contextlib.contextmanager
     def _logging(self, logfile: str | Path | None, options: dict[str, Any], tee: bool) -> Iterator[bool]:
@@ -292,7 +283,7 @@ def _opened(logfile: str | Path) -> Any:
         raise InputError(f"logfile = {str(logfile)!r} cannot be written: {error.strerror}.") from None
 
 
-def _deliver(translation: Translation, run: Run, results: SolverResults, load: bool) -> None:
+def _deliver(translation: Translation, run: Outcome, results: SolverResults, load: bool) -> None:
     """Put the point and the multipliers into the model, or else into the results."""
     assert run.point is not None
     if not np.all(np.isfinite(run.point)) or results.solver.status == SolverStatus.error:

@@ -14,6 +14,7 @@ from .choices import METHODS, PROVERS, ROLES
 from .discovery import HOW_TO_INSTALL, describe_package
 from .engines import Engine, find_engine
 
+GRACE = 0.3  # seconds past the time limit in which a last point may be checked
 _ROLES_OF = {"enumerate": ROLES[:1], "loa": ROLES[:2], "global": (ROLES[0], ROLES[3])}
 
 
@@ -48,7 +49,7 @@ class Settings:
         for role in self.options:
             require_known("solver role", role, ROLES)
         self._engines: dict[str, Engine] = {}
-        self._deadline = math.inf
+        self.deadline = math.inf
         # A missing solver is reported before any work is done.
         for role in _ROLES_OF.get(self.method, (ROLES[0], ROLES[2])):
             if role != "global_solver" or not self.prover:
@@ -68,23 +69,29 @@ class Settings:
         return self._engines[role]
 
     def start_clock(self) -> None:
-        self._deadline = time.monotonic() + self.time_limit
+        self.deadline = time.monotonic() + self.time_limit
 
     @contextlib.contextmanager
     def sooner(self, share: float, seconds: float = math.inf, unless: bool = False) -> Iterator[None]:
         """Allow a step only a share of the time that is left, and at most so many seconds."""
-        deadline = self._deadline
+        deadline = self.deadline
         if not unless:
-            self._deadline = min(deadline, time.monotonic() + min(share * self.seconds_left, seconds))
+            self.deadline = min(deadline, time.monotonic() + min(share * self.seconds_left, seconds))
         try:
             yield
         finally:
-            self._deadline = deadline
+            self.deadline = deadline
 
     def with_method(self, method: str) -> "Settings":
         """The same solvers and the same clock."""
         other = copy.copy(self)
         other.method = method
+        return other
+
+    def with_grace(self) -> "Settings":
+        """The same solvers, with a moment past the time limit."""
+        other = copy.copy(self)
+        other.deadline += GRACE
         return other
 
     def with_scip(self) -> "Settings":
@@ -95,4 +102,4 @@ class Settings:
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self.deadline - time.monotonic()

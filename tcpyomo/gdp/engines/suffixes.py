@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
 from ...errors import InputError
-from ..program.program import Run
+from ..program.program import Outcome
 from ..program.reader import Translation
 from ..program.scaling import Scales
 
@@ -61,7 +61,7 @@ def given_multipliers(translation: Translation) -> tuple[np.ndarray, np.ndarray]
     return sign * _entries(_exported(model, "dual"), _sources(translation), 0.0), sign * (lower + upper)
 
 
-def found_multipliers(translation: Translation, run: Run) -> dict[str, list[tuple[Any, float]]]:
+def found_multipliers(translation: Translation, run: Outcome) -> dict[str, list[tuple[Any, float]]]:
     """The entries of each suffix in `RESULTS`. They are empty if the solver has no true multipliers."""
     if not len(run.bound_multipliers) and not len(run.row_multipliers):
         return {name: [] for name in RESULTS}

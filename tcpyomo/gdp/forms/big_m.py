@@ -8,7 +8,7 @@ only suffice at one value of it.
 
 import math
 from collections import ChainMap
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,32 +24,20 @@ from ..program.intervals import (
     poles_of,
     ranges,
 )
-from ..program.program import Disjunct, Disjunction, Program, Row
+from ..program.program import Program, Row
 
 
-@dataclass
-class Prepared:
+class BigM(NamedTuple):
     program: Program  # each disjunct's rows have their M; new variables follow the old ones
-    box: Box  # bounds that every feasible point keeps
-    omitted: list[Row]  # rows left out for want of an M
-    assumed: bool  # an M that was given is used, though the bounds do not show it to be enough
+    has_gaps: bool = False  # rows are left out for want of an M, so it is only a relaxation
+    assumed: bool = False  # an M that was given is used, though the bounds do not show it to be enough
 
 
 def with_safe_domains(program: Program) -> tuple[Program, Box]:
     """An equivalent program, and a box in which each point of the old one has its match."""
     copier = _Copier(program)
-    disjunctions = copier.disjunctions(program.disjunctions)
-    lower, upper, start = np.array(copier.columns).reshape(-1, 3).T
-    safe = replace(
-        program,
-        disjunctions=disjunctions,
-        lower=np.append(program.lower, lower),
-        upper=np.append(program.upper, upper),
-        start=np.append(program.start, start),
-        size=np.append(program.size, np.ones(len(start))),
-        integer=np.append(program.integer, np.zeros(len(start), dtype=bool)),
-    )
-    return safe, copier.box
+    safe = program.with_disjunct_rows(copier.safe_rows)
+    return safe.with_variables(*np.array(copier.columns).reshape(-1, 3).T), copier.box
 
 
 class _Copier:
@@ -59,16 +47,10 @@ class _Copier:
         self.ranges = ranges([row.body for each in program.all_disjuncts() for row in each.rows], self.box)
         self.risky = {n for n in self.ranges if isinstance(n, Node) and may_be_undefined(n, self.ranges)}
 
-    def disjunctions(self, old: list[Disjunction]) -> list[Disjunction]:
-        return [replace(each, disjuncts=[*map(self._disjunct, each.disjuncts)]) for each in old]
-
-    def _disjunct(self, old: Disjunct) -> Disjunct:
-        risky = self.risky and not self.risky.isdisjoint(reachable([row.body for row in old.rows]))
-        rows = self._rows(old.rows) if risky else old.rows
-        return replace(old, rows=rows, disjunctions=self.disjunctions(old.disjunctions))
-
-    def _rows(self, rows: list[Row]) -> list[Row]:
+    def safe_rows(self, rows: list[Row]) -> list[Row]:
         graph, bodies, links = self.graph, [row.body for row in rows], []
+        if not self.risky or self.risky.isdisjoint(reachable(bodies)):
+            return rows
         inside = ranges(bodies, ChainMap(narrowed(rows, self.box), self.box))
 
         def rewrite(node: Node, parts: list[Term]) -> Term:
@@ -97,32 +79,28 @@ class _Copier:
         return self.graph.variable(len(self.box) - 1)
 
 
-def with_big_m(program: Program, given: str, largest: float = math.inf) -> Prepared:
+def with_big_m(program: Program, given: str, largest: float = math.inf) -> BigM:
     """Give each disjunct's rows an M from the bounds, unless it exceeds `largest` times their coefficients.
 
     `given` says when a row's own M is used: "first", "last" or "never".
     """
     safe, box = with_safe_domains(program)
     found = ranges([row.body for each in safe.all_disjuncts() for row in each.rows], box)
-    prepared, outside = Prepared(safe, box, [], False), set(map(id, safe.rows))
+    shortfalls = list[float]()  # by how much each M that was given falls short of what the bounds ask
 
     def choose(needed: float, own: float | None, limit: float) -> float:
         if own is None or given == "never" or (given == "last" and needed <= limit):
             return max(needed, 0.0) if needed <= limit else math.inf
-        prepared.assumed |= own < needed
+        shortfalls.append(needed - own)
         return own
 
     def bounded(row: Row) -> Row | None:
-        if id(row) in outside:
-            return row
         (least, most), (own_low, own_high) = found[row.body], row.big_m or (None, None)
         limit = largest * max([abs(weight) for weight, _ in linear_form(row.body)[1]], default=math.inf)
         below = 0.0 if math.isinf(row.low) else choose(row.low - least, own_low and -own_low, limit)
         above = 0.0 if math.isinf(row.high) else choose(most - row.high, own_high, limit)
-        if math.isfinite(below + above):
-            return row._replace(big_m=(-below, above))
-        prepared.omitted.append(row)
-        return None
+        return row._replace(big_m=(-below, above)) if math.isfinite(below + above) else None
 
-    prepared.program = safe.with_rows(bounded)
-    return prepared
+    ready = safe.with_disjunct_rows(lambda rows: [row for row in map(bounded, rows) if row])
+    has_gaps = len(ready.all_rows()) < len(safe.all_rows())
+    return BigM(ready, has_gaps, any(each > 0 for each in shortfalls))

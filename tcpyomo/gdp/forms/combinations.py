@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..program.graph import is_linear, linear_form, variables_of
-from ..program.program import Assignment, Disjunction, Program, Row
+from ..program.graph import is_linear, variables_of
+from ..program.program import Assignment, Disjunction, Guard, Program, Row, is_held
 
 MAX_COMBINATIONS = 64
 _MAX_PARTIAL = 1024  # rows among the discrete variables may yet rule out most of these
 Partial = dict[int, float]
-Guard = tuple[int, ...]
 
 
 def combinations(program: Program) -> list[Assignment] | None:
@@ -37,11 +36,6 @@ class _Chooser:
     def __init__(self, program: Program) -> None:
         self.lower, self.upper = program.lower.tolist(), program.upper.tolist()
         self.program, self.overflowed = program, False
-        self.guards: dict[Disjunction, Guard] = {}
-        for disjunction in program.all_disjunctions():
-            for disjunct in disjunction.disjuncts:
-                guard = (*self.guards.get(disjunction, ()), disjunct.indicator)
-                self.guards |= dict.fromkeys(disjunct.disjunctions, guard)
         discrete = set(np.flatnonzero(program.integer).tolist())
         self.uses: dict[int, set[Guard]] = defaultdict(set)  # when each discrete variable matters
         self.rules: dict[int, list[tuple[Guard, Row]]] = defaultdict(list)  # rows of discrete variables alone
@@ -67,7 +61,7 @@ class _Chooser:
                 yield extended
 
     def _picks(self, partial: Partial, disjunction: Disjunction) -> Iterable[Partial]:
-        if not _holds(partial, self.guards.get(disjunction, ())):
+        if not is_held(disjunction.guard, partial):
             return [{}]  # its indicators are then plain binaries
         indices = [disjunct.indicator for disjunct in disjunction.disjuncts]
         forced = [index for index in indices if self.lower[index] > 0]
@@ -83,7 +77,7 @@ class _Chooser:
         low, high = self.lower[index], self.upper[index]
         if index in partial:
             return [{}]
-        if not any(_holds(partial, guard) for guard in self.uses.get(index, ())):
+        if not any(is_held(guard, partial) for guard in self.uses.get(index, ())):
             return [{index: min(max(0.0, low), high)}]
         if not high - low < _MAX_PARTIAL:
             self.overflowed = True
@@ -91,16 +85,7 @@ class _Chooser:
         return ({index: value} for value in np.arange(np.ceil(low), np.floor(high) + 1).tolist())
 
     def _allows(self, partial: Partial, guard: Guard, row: Row) -> bool:
-        if not _holds(partial, guard):
+        if not is_held(guard, partial):
             return True
-        least, parts = linear_form(row.body)
-        most = least
-        for weight, node in parts:
-            index = node.numbers[0]
-            ends = [weight * partial.get(index, end[index]) for end in (self.lower, self.upper)]
-            least, most = least + min(ends), most + max(ends)
+        least, most = self.program.reach(row.body, partial)
         return least <= row.high + 1e-9 * (1 + abs(least)) and most >= row.low - 1e-9 * (1 + abs(most))
-
-
-def _holds(partial: Partial, guard: Guard) -> bool:
-    return all(map(partial.get, guard))

@@ -13,10 +13,9 @@ from ...errors import InputError
 from ..engines.engines import quietly
 from ..engines.settings import Settings
 from ..program.components import EVERYWHERE
-from ..program.presolve import compacted
-from ..program.program import Outcome, Program
+from ..program.program import Program
 from ..program.reader import Translation
-from ..program.scaling import Scaled, measure, rescale
+from ..program.scaling import Scaled, Scales, rescale
 from ..program.writer import Copy
 from ..solvers.interrupting import in_time
 from .big_m import with_big_m, with_safe_domains
@@ -24,7 +23,7 @@ from .combinations import combinations
 
 # The largest M, over a row's coefficients. Beyond the first a solver's tolerances begin to tell, and
 # branching is safer while the choices are few. Beyond the second its bounds cannot be trusted.
-_LARGEST_M = 1e5, 1e8
+_LARGEST_SAFE, _LARGEST_TRUSTED = 1e5, 1e8
 
 
 class LacksBounds(InputError):
@@ -33,34 +32,34 @@ class LacksBounds(InputError):
 
 @dataclass
 class Form:
-    program: Program  # its first variables are the original's
-    has_gaps: bool = False  # it leaves out rows that have no M, and so is only a relaxation
-    assumed: bool = False  # it relies on an M that was given, and that the bounds do not vouch for
+    """A scaled program without its disjunctions. See `BigM` for the last two fields."""
+
+    scaled: Scaled
+    program: Program  # its first variables are the scaled program's
+    has_gaps: bool = False
+    assumed: bool = False
 
 
-def exact_form(program: Program, settings: Settings, given: str | None = None) -> Form | None:
-    """A big-M form that keeps every point; None if the time runs out. See `with_big_m` for `given`."""
-
-    def build() -> Form:
-        few = combinations(program) is not None
-        prepared = with_big_m(program, given or ("never" if few else "last"), _LARGEST_M[not few])
-        return Form(_flat(prepared.program, "bigm"), bool(prepared.omitted), prepared.assumed)
-
-    return in_time(settings.seconds_left, build) if program.disjunctions else Form(program)
+def form_of(program: Program, scales: Scales | None, method: str | None, settings: Settings) -> Form | None:
+    """The whole "bigm" or "hull" form, or else a big-M form that keeps every point. None if time runs out."""
+    return in_time(settings.seconds_left, lambda: _form(rescale(program, scales), method))
 
 
-def named_form(program: Program, method: str, settings: Settings) -> Form | None:
-    """The whole "bigm" or "hull" form; None if the time runs out."""
-
-    def build() -> Form:
-        if method == "hull":
-            return Form(_flat(bounded(program), method))
-        prepared = with_big_m(program, "first")
-        if prepared.omitted:
+def _form(scaled: Scaled, method: str | None) -> Form:
+    program = scaled.program
+    if not program.disjunctions:
+        return Form(scaled, program)
+    if method == "hull":
+        return Form(scaled, _flat(bounded(program), method))
+    if method == "bigm":
+        ready = with_big_m(program, "first")
+        if ready.has_gaps:
             raise _needs_bounds(method)
-        return Form(_flat(prepared.program, method), assumed=prepared.assumed)
-
-    return in_time(settings.seconds_left, build) if program.disjunctions else Form(program)
+    elif combinations(program) is None:
+        ready = with_big_m(program, "last", _LARGEST_TRUSTED)
+    else:
+        ready = with_big_m(program, "never", _LARGEST_SAFE)
+    return Form(scaled, _flat(ready.program, "bigm"), ready.has_gaps, ready.assumed)
 
 
 def bounded(program: Program) -> Program:
@@ -76,10 +75,8 @@ def bounded(program: Program) -> Program:
 def _flat(program: Program, method: str) -> Program:
     copy = Copy(program)
     transform(copy.model, method)
-    flat, count = (
-        Translation(copy.model, first=copy.variables, graph=program.graph).program,
-        len(program.start),
-    )
+    flat = Translation(copy.model, first=copy.variables, graph=program.graph).program
+    count = len(program.start)
     flat.lower[:count], flat.upper[:count] = program.lower, program.upper
     return flat
 
@@ -117,30 +114,3 @@ def _needs_bounds(method: str) -> InputError:
 def _is_nonlinear(disjunct: Any) -> bool:
     rows = disjunct.component_data_objects(pyo.Constraint, descend_into=EVERYWHERE)
     return any(row.body.polynomial_degree() not in (0, 1) for row in rows)
-
-
-def scaled_at_start(program: Program) -> Scaled:
-    return rescale(program, program.start, measure(program, program.start))
-
-
-def unscaled(program: Program, scaled: Scaled, outcome: Outcome) -> Outcome:
-    """The outcome of the scaled program, or of a form of it, in the program's own terms."""
-    status, bound = outcome.status, scaled.objective(outcome.bound)
-    if outcome.point is None or not np.all(np.isfinite(outcome.point)):
-        status = "failed" if status == "optimal" and math.isinf(bound) else status
-        return Outcome(status, bound=bound, message=outcome.message)
-    point = program.clip(scaled.point(outcome.point[: len(program.start)]))
-    value = program.value(point)
-    return Outcome(status, point, -math.inf if math.isnan(value) else value, bound, outcome.message)
-
-
-def solve_transformed(program: Program, method: str, settings: Settings) -> Outcome:
-    """What the MINLP solver returns for the big-M or hull form, not yet checked."""
-    scaled = in_time(settings.seconds_left, lambda: scaled_at_start(program))
-    if scaled is None or (form := named_form(scaled.program, method, settings)) is None:
-        return Outcome("time_limit")
-    small = compacted(form.program)
-    outcome = settings.engine("minlp_solver").solve(small.program, settings.seconds_left)
-    if outcome.point is not None:
-        outcome.point = small.restore(outcome.point)
-    return unscaled(program, scaled, outcome)

@@ -41,7 +41,7 @@ def bound_by_boxes(
             and box.value(point) < min(incumbent, found.objective) - gap / 10
             and is_feasible(box, point)
         ):
-            found = Outcome("optimal", reduced.restore(point), box.value(point))
+            found = reduced.restored(Outcome("optimal", point, box.value(point)))
         bound = max(bound, inherited)
         if bound < min(incumbent, found.objective) - gap and (parts := _halves(box, enclosures)):
             for part in parts:

@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..engines.settings import Settings
-from ..forms.transformations import Form, unscaled
+from ..forms.transformations import Form
 from ..program.intervals import box_of
-from ..program.program import Outcome, Program
-from ..program.scaling import Scaled, measure, violations
+from ..program.program import Outcome, Program, lowest
+from ..program.scaling import measure, violations
 from .verification import concluded, is_closed
 
 _LEAK = 1e-5  # a scaled violation that no solver's own tolerance explains
@@ -27,8 +27,7 @@ Limits = dict[int, tuple[float, float]]  # narrower bounds for some integer vari
 @dataclass
 class Tree:
     program: Program
-    scaled: Scaled
-    form: Form  # of the scaled program
+    form: Form
     solve: Callable[[Program, float], Outcome]  # a scaled form, given the scaled objective to beat
     polish: Callable[[np.ndarray], Outcome]  # a feasible point with this one's discrete choices, if any
 
@@ -44,7 +43,7 @@ class Tree:
             claim = self._claim(limits, best) if settings.seconds_left > 0 else Outcome("time_limit")
             claim.bound = math.inf if claim.status == "infeasible" else max(claim.bound, inherited)
             if claim.point is not None and claim.objective < best.objective:
-                best = min(best, self.polish(claim.point), key=lambda outcome: outcome.objective)
+                best = lowest(best, self.polish(claim.point))
             children = self._children(limits, claim, best)
             for child in children:
                 heapq.heappush(nodes, (claim.bound, -next(order), child))
@@ -53,15 +52,15 @@ class Tree:
         return concluded(self.program, best, leaves)
 
     def _claim(self, limits: Limits, best: Outcome) -> Outcome:
-        flat = self.form.program
+        flat, scaled = self.form.program, self.form.scaled
         lower, upper = flat.lower.copy(), flat.upper.copy()
         for index, (low, high) in limits.items():
             lower[index], upper[index] = low, high
-        guarded = self.scaled.program.guarded_rows() if limits or self.form.has_gaps else []
+        guarded = scaled.program.guarded_rows() if limits or self.form.has_gaps else []
         forced = [row for guard, row in guarded if guard and all(lower[index] for index in guard)]
         node = replace(flat, rows=flat.rows + forced, lower=lower, upper=upper)
-        enough = (best.objective - self.scaled.offset) / self.scaled.scales.objective
-        return unscaled(self.program, self.scaled, self.solve(node, enough))
+        enough = (best.objective - scaled.offset) / scaled.scales.objective
+        return scaled.outcome(self.solve(node, enough))
 
     def _children(self, limits: Limits, claim: Outcome, best: Outcome) -> list[Limits]:
         if claim.status in ("infeasible", "time_limit") or is_closed(self.program, best, claim.bound):

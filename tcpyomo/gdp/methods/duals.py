@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..engines.engines import find_engine
-from ..program.graph import Graph, is_linear
-from ..program.program import Program, Row, Run, evaluate
+from ..program.graph import Graph
+from ..program.program import Outcome, Program, Row, evaluate
 from ..program.reader import EVERYWHERE, Translation
 from ..program.scaling import measure
 from ..solvers.embedded import gradients
@@ -45,7 +45,7 @@ def duals_at(program: Program, point: np.ndarray) -> list[tuple[Row, float]] | N
 
 
 def _multipliers(program: Program, point: np.ndarray) -> np.ndarray | None:
-    if all(map(is_linear, program.terms())):
+    if program.is_linear():
         stated, factors = program, np.ones(len(program.rows))
     elif (linearised := _linearised(program, point)) is None:
         return None
@@ -54,7 +54,7 @@ def _multipliers(program: Program, point: np.ndarray) -> np.ndarray | None:
     if not len(point) or not program.rows:
         return 0 * factors
     run = find_engine("mip_solver", None, {}).solve(stated, math.inf)
-    return run.row_multipliers * factors if isinstance(run, Run) and run.status == "optimal" else None
+    return run.row_multipliers * factors if isinstance(run, Outcome) and run.status == "optimal" else None
 
 
 def _linearised(program: Program, point: np.ndarray) -> tuple[Program, np.ndarray] | None:

@@ -12,11 +12,11 @@ from ..program.intervals import nears_a_pole
 from ..program.program import Outcome, Program, Search
 from ..program.reader import Translation
 from ..program.scaling import conditioning
-from .linear import is_linear_program, search_linear
+from .linear import search_linear
 from .local import solve_continuous
 from .methods import STARTS, search, search_locally, settled
 from .proof import search_globally, search_whole
-from .verification import TOLERANCE, judged, runs_away, scale_at, within
+from .verification import beats, judged, runs_away, scale_at
 
 # SCIP's share of the time, which leaves the rest to a local search; and its seconds if that is quick.
 _SHARE, _PATIENCE = 0.7, 12.0
@@ -27,7 +27,7 @@ def search_model(translation: Translation, settings: Settings, convex: bool = Fa
     """Like `search`, for any model. One without blocks of ours goes first to the solver that can prove it."""
     program, method = translation.program, settings.method
     own_solver = getattr(settings, "global_solver" if method == "global" else "minlp_solver") is not None
-    if is_linear_program(program) and not own_solver:
+    if program.is_linear() and not own_solver:
         found = search_linear(program, settings)
         if found.best.status == "infeasible" and not found.proved:  # the model's BigM may be to blame
             found = search_linear(program, settings.with_method("enumerate"))
@@ -61,14 +61,10 @@ def _search_nonlinear(program: Program, settings: Settings, convex: bool, unknow
 def _off_saddles(program: Program, found: Search, settings: Settings) -> Search:
     """From one start Ipopt may rest where the slope is zero, though that is no minimum."""
     assert found.best.point is not None
-    fixed = replace(program.under(program.assignment(found.best.point)), start=found.best.point)
-    other = solve_continuous(fixed, settings, STARTS)
-    better = other.objective < found.best.objective and not within(
-        program, found.best, other.objective, TOLERANCE
-    )
+    other = solve_continuous(program.at(found.best.point), settings, STARTS)
     if other.status == "unbounded":
         return judged(program, other, found.solver)
-    if not better:
+    if not beats(program, other, found.best):
         return found
     return replace(
         found,

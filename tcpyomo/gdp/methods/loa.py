@@ -12,8 +12,9 @@ from pyomo.opt import SolverResults, TerminationCondition
 from ...errors import InputError
 from ..engines.engines import outcome_of, quietly
 from ..engines.settings import Settings
-from ..forms.transformations import bounded, scaled_at_start, unscaled
+from ..forms.transformations import bounded
 from ..program.program import Outcome, Program
+from ..program.scaling import rescale
 from ..program.writer import Copy
 from ..solvers.interrupting import in_time
 
@@ -36,7 +37,7 @@ class _Relay:
 
 def solve_loa(program: Program, settings: Settings, convex: bool) -> Outcome:
     """What GDPopt returns, not yet checked. If it is stopped or breaks down, the best point that it had."""
-    scaled = in_time(settings.seconds_left, lambda: scaled_at_start(program))
+    scaled = in_time(settings.seconds_left, lambda: rescale(program))
     if scaled is None or not (copy := in_time(settings.seconds_left, lambda: Copy(bounded(scaled.program)))):
         return Outcome("time_limit")
     solver, mishaps = pyo.SolverFactory("gdpopt.loa"), list[str]()
@@ -49,7 +50,7 @@ def solve_loa(program: Program, settings: Settings, convex: bool) -> Outcome:
             outcome = Outcome("failed", message=f"a subproblem ended with {mishaps[0]}")
         if outcome.point is None and _load_incumbent(solver):
             outcome.point = copy.point()
-    return unscaled(program, scaled, outcome)
+    return scaled.outcome(outcome)
 
 
 def _run(solver: Any, copy: Copy, options: dict[str, Any]) -> Outcome:

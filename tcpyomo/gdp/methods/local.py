@@ -14,6 +14,7 @@ from ..program.starts import choose_starts, has_valleys, valleys
 from ..program.taylor import can_enclose, enclose, excluded
 from ..solvers import certificates
 from ..solvers.interrupting import in_time
+from ..solvers.request import Request
 
 _RESCALINGS = 5
 _LARGE = 200  # variables, from which the steps around a solve take long enough to need stopping
@@ -22,57 +23,58 @@ _CONVERGED_TOO = "Search_Direction_Becomes_Too_Small"
 _URGENCY = ["unbounded", "time_limit", "optimal", "failed", "infeasible"]
 
 
-def solve_continuous(program: Program, settings: Settings, starts: int, grace: float = 0.0) -> Outcome:
+def solve_continuous(program: Program, settings: Settings, starts: int) -> Outcome:
     """The best point from up to `starts` sampled starts and the given one.
 
-    `grace` is the seconds allowed past the time limit, for checking a last point. The status `infeasible`
-    is proved only if the bound is infinite.
+    The status `infeasible` is proved only if the bound is infinite.
     """
-    if settings.seconds_left + grace <= 0:
+    if settings.seconds_left <= 0:
         return Outcome("time_limit")
     if len(program.start) < _LARGE:
-        return _solve(program, settings, starts, grace)
+        return _solve(program, settings, starts)
     # A little late, so that Ipopt can stop by itself and keep its point.
-    seconds = settings.seconds_left + grace + 0.2
-    return in_time(seconds, lambda: _solve(program, settings, starts, grace)) or Outcome("time_limit")
+    seconds = settings.seconds_left + 0.2
+    return in_time(seconds, lambda: _solve(program, settings, starts)) or Outcome("time_limit")
 
 
-def _solve(program: Program, settings: Settings, starts: int, grace: float) -> Outcome:
-    best = _solve_reduced(program, presolve(program), settings, starts, grace)
+def _solve(program: Program, settings: Settings, starts: int) -> Outcome:
+    best = _solve_reduced(program, presolve(program), settings, starts)
     if best.status != "infeasible" or not program.foreign:
         return best
     # Presolve can magnify rounding until rows that hold seem to contradict each other.
-    relaxed = solve_linear_rows(program, settings.seconds_left + grace)
+    relaxed = solve_linear_rows(program, settings)
     if relaxed.status == "infeasible":
         return relaxed
     plain = program if relaxed.point is None else replace(program, start=relaxed.point)
-    again = _solve_reduced(program, compacted(plain), settings, 1, grace)
+    again = _solve_reduced(program, compacted(plain), settings, 1)
     return replace(again, bound=-math.inf)
 
 
-def solve_linear_rows(program: Program, seconds: float) -> Outcome:
+def solve_linear_rows(program: Program, settings: Settings) -> Outcome:
     """Any point that meets the bounds and the linear rows. The status `infeasible` is proved."""
     rows = [row for row in program.rows if is_linear(row.body)]
     undefined = any(math.isnan(linear_form(row.body)[0]) for row in rows)
     if undefined or np.any(program.lower > program.upper):
         return Outcome("infeasible", bound=math.inf)
-    found = certificates.run(replace(program, objective=0.0, rows=rows), {}, seconds)
+    found = certificates.run(replace(program, objective=0.0, rows=rows), Request({}, settings.deadline))
     return Outcome(found.status, found.point, bound=math.inf if found.status == "infeasible" else -math.inf)
 
 
-def _solve_reduced(
-    program: Program, reduced: Reduced | None, settings: Settings, starts: int, grace: float
-) -> Outcome:
+def _solve_reduced(program: Program, reduced: Reduced | None, settings: Settings, starts: int) -> Outcome:
     if reduced is None or _is_empty(reduced.program):
         return Outcome("infeasible", bound=math.inf)
     small = reduced.program
-    if len(small.start):
-        best = _solve_from_starts(small, settings, starts, grace)
-    elif math.isfinite(value := small.value(small.start)) and is_feasible(small, small.start):
-        best = Outcome("optimal", small.start, value, value)
-    else:
-        best = Outcome("infeasible", bound=math.inf)
-    return best if best.point is None else replace(best, point=program.clip(reduced.restore(best.point)))
+    best = _solve_from_starts(small, settings, starts) if len(small.start) else without_variables(small)
+    best = reduced.restored(best)
+    return best if best.point is None else replace(best, point=program.clip(best.point))
+
+
+def without_variables(program: Program) -> Outcome:
+    """The outcome of a program in which nothing is left to choose."""
+    value = program.value(program.start)
+    if math.isfinite(value) and is_feasible(program, program.start):
+        return Outcome("optimal", program.start, value, value)
+    return Outcome("infeasible", bound=math.inf)
 
 
 def _is_empty(program: Program) -> bool:
@@ -83,30 +85,30 @@ def _is_empty(program: Program) -> bool:
     return excluded(program.rows, enclose(bodies, program.lower, program.upper))
 
 
-def _solve_from_starts(program: Program, settings: Settings, count: int, grace: float) -> Outcome:
-    def descend(problem: Program, start: np.ndarray) -> Outcome:
-        return _descend(problem, start, settings, grace)
-
+def _solve_from_starts(program: Program, settings: Settings, count: int) -> Outcome:
     def from_least_violation(start: np.ndarray) -> Outcome | None:
         elastic = _elastic(program, start)
-        nearest = descend(elastic, elastic.start)
+        nearest = _descend(elastic, elastic.start, settings)
         if nearest.status != "optimal" or nearest.point is None:
             return None
         if nearest.objective <= FEASIBLE:
-            return descend(program, nearest.point[:-1])
-        relaxed = solve_linear_rows(program, settings.seconds_left + grace)
+            return _descend(program, nearest.point[:-1], settings)
+        relaxed = solve_linear_rows(program, settings)
         return Outcome("infeasible", bound=relaxed.bound)
 
     if count > 1 and has_valleys(program):
         starts, feasible = valleys(program, count)
-        outcomes = [descend(program, start) if feasible else from_least_violation(start) for start in starts]
+        outcomes = [
+            _descend(program, start, settings) if feasible else from_least_violation(start)
+            for start in starts
+        ]
         if all(each and each.status == ("optimal" if feasible else "infeasible") for each in outcomes):
             return _best([each for each in outcomes if each])
     starts = choose_starts(program, count)
-    best = _best([descend(program, start) for start in starts])
+    best = _best([_descend(program, start, settings) for start in starts])
     if count == 1 and best.status in ("failed", "infeasible"):
         starts += choose_starts(program, 2)
-        best = _best([best, *[descend(program, start) for start in starts[1:]]])
+        best = _best([best, *[_descend(program, start, settings) for start in starts[1:]]])
     if best.status not in ("failed", "infeasible"):
         return best
     if best.point is not None or any(is_feasible(program, start) for start in starts):
@@ -125,16 +127,7 @@ def _elastic(program: Program, start: np.ndarray) -> Program:
         if math.isfinite(row.high):
             rows.append(Row(-math.inf, graph.sum([(1.0, row.body), (-size, excess)]), row.high))
     first = min(violations(program.rows, start, sizes).max(), 1e6) + 0.1
-    return Program(
-        graph,
-        excess,
-        rows,
-        lower=np.append(program.lower, 0.0),
-        upper=np.append(program.upper, math.inf),
-        start=np.append(start, first),
-        size=np.append(program.size, 1.0),
-        integer=np.append(program.integer, False),
-    )
+    return replace(program, objective=excess, rows=rows, start=start).with_variables(0.0, math.inf, first)
 
 
 def _best(outcomes: list[Outcome]) -> Outcome:
@@ -151,21 +144,21 @@ def _best(outcomes: list[Outcome]) -> Outcome:
     )
 
 
-def _descend(program: Program, start: np.ndarray, settings: Settings, grace: float) -> Outcome:
+def _descend(program: Program, start: np.ndarray, settings: Settings) -> Outcome:
     """Solve, and solve again while the answer lies far from the point at which the problem was scaled."""
-    if settings.seconds_left + grace <= 0:
+    if settings.seconds_left <= 0:
         return Outcome("time_limit")
     held = _held_by_a_bound(program, start)
     if held:
         return held
     point, scales = start, measure(program, start)
     for _ in range(_RESCALINGS):
-        scaled = rescale(program, point, scales)
-        found = settings.engine("nlp_solver").solve(_with_room(scaled.program), settings.seconds_left + grace)
+        scaled = rescale(replace(program, start=point), scales)
+        found = settings.engine("nlp_solver").solve(_with_room(scaled.program), settings.seconds_left)
         status = "optimal" if found.message == _CONVERGED_TOO else found.status
         if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
             return Outcome("failed" if status == "optimal" else status, message=found.message)
-        point, before = program.clip(scaled.point(found.point)), scales
+        point, before = scaled.point(found.point), scales
         # A start beside a pole inflates a row's scale, which would then excuse any violation.
         broken = violations(program.rows, point, np.ones(len(program.rows))).max(initial=0.0)
         if abs(found.point - scaled.program.start).max() > 0.3 or broken > FEASIBLE:
@@ -210,9 +203,8 @@ def _with_room(program: Program) -> Program:
     if sum(row.low == row.high for row in program.rows) < len(program.start):
         return program
     room = FEASIBLE / 100
-    return program.with_rows(
-        lambda row: Row(row.low - room, row.body, row.high + room) if row.low == row.high else row
-    )
+    rows = [Row(r.low - room, r.body, r.high + room) if r.low == r.high else r for r in program.rows]
+    return replace(program, rows=rows)
 
 
 def _snap(program: Program, point: np.ndarray, value: float, scales: Scales) -> tuple[np.ndarray, float]:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from ..engines.settings import Settings
 from ..forms.combinations import combinations
-from ..forms.transformations import solve_transformed
+from ..forms.transformations import form_of
+from ..program.presolve import compacted
 from ..program.program import Outcome, Program, Search
-from ..program.scaling import measure
 from .enumeration import enumerate_all
 from .loa import solve_loa
 from .proof import search_globally, search_whole
-from .verification import GRACE, differs, verified
+from .verification import differs, verified
 from .walking import nearest_assignment, walk, walkable, without
 
 STARTS = 4  # sampled starts in each regime of a problem that may not be convex
@@ -61,7 +61,7 @@ def _settle_globally(program: Program, settings: Settings) -> Search:
     """Any point of the relaxation is far easier to find or rule out than the best point of the whole."""
     relaxation = replace(without(program, walkable(program)), objective=0.0)
     with settings.sooner(0.5):
-        first = search_whole(relaxation, measure(relaxation, relaxation.start), Outcome("failed"), settings)
+        first = search_whole(relaxation, None, Outcome("failed"), settings)
     if first.best.status == "infeasible":
         return first
     local = Search(Outcome("failed"), "")
@@ -103,17 +103,11 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
 
 def _walk_from(program: Program, relaxed: Search, settings: Settings) -> Search:
     """Walk from each point of the relaxation that could still win, and then from the model's own start."""
-    found = Search(Outcome("failed"), "")
+    found, late = Search(Outcome("failed"), ""), settings.with_grace()
     for _, outcome in sorted(relaxed.tried, key=lambda pair: pair[1].objective):
-        if (
-            outcome.point is not None
-            and outcome.objective < found.best.objective
-            and settings.seconds_left > -GRACE
-        ):
-            found = _better(
-                found,
-                walk(program, nearest_assignment(program, outcome.point), outcome.point, settings, GRACE),
-            )
+        point = outcome.point
+        if point is not None and outcome.objective < found.best.objective and late.seconds_left > 0:
+            found = _better(found, walk(program, nearest_assignment(program, point), point, late))
     astray = differs(found.best.objective, relaxed.best.objective) and settings.seconds_left > 0
     if astray and program.is_a_choice(own := nearest_assignment(program, program.start)):
         found = _better(found, walk(program, own, program.start, settings))
@@ -128,5 +122,9 @@ def _better(first: Search, second: Search) -> Search:
 
 
 def _search_minlp(program: Program, method: str, settings: Settings) -> Search:
-    claim = solve_transformed(program, method, settings)
-    return verified(program, claim, f"{method}: {settings.engine('minlp_solver').label}", settings)
+    engine, claim = settings.engine("minlp_solver"), Outcome("time_limit")
+    form = form_of(program, None, method, settings)
+    if form:
+        small = compacted(form.program)
+        claim = form.scaled.outcome(small.restored(engine.solve(small.program, settings.seconds_left)))
+    return verified(program, claim, f"{method}: {engine.label}", settings)

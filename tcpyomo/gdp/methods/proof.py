@@ -9,17 +9,17 @@ from ...guarantee import GAP
 from ..engines.discovery import describe_package
 from ..engines.settings import Settings
 from ..forms.combinations import combinations
-from ..forms.transformations import exact_form, unscaled
+from ..forms.transformations import form_of
 from ..program.matrix import Matrix
 from ..program.presolve import Reduced, compacted, presolve
-from ..program.program import Assignment, Outcome, Program, Search
-from ..program.scaling import Scales, is_feasible, measure, rescale
+from ..program.program import Assignment, Outcome, Program, Search, lowest
+from ..program.scaling import Scales, measure, rescale
 from ..program.taylor import can_enclose
 from ..solvers.certificates import TOLERABLE, too_spread
-from ..solvers.interrupting import in_time
+from ..solvers.request import Request
 from .boxes import bound_by_boxes
 from .branching import Tree
-from .local import solve_linear_rows
+from .local import solve_linear_rows, without_variables
 from .verification import concluded, is_closed, judged, polish, scale_at
 
 _GAP = GAP / 2
@@ -34,7 +34,7 @@ def search_globally(program: Program, local: Search, settings: Settings) -> Sear
     if settings.prover and (assignments := combinations(program)) is not None:
         found = judged(program, _by_regime(program, assignments, local, settings), _label(settings))
     else:
-        found = search_whole(program, measure(program, program.start), local.best, settings)
+        found = search_whole(program, None, local.best, settings)
     if settings.method == "global" and found.best.message.startswith(("SCIP has no", "MAiNGO has no")):
         raise InputError(f"{found.best.message}. Use another method or global_solver.")
     if found.best.status == "infeasible" and settings.prover != "scip":  # SCIP has its own second run
@@ -45,20 +45,21 @@ def search_globally(program: Program, local: Search, settings: Settings) -> Sear
     return replace(found, tried=local.tried)
 
 
-def search_whole(program: Program, scales: Scales, best: Outcome, settings: Settings) -> Search:
+def search_whole(program: Program, scales: Scales | None, best: Outcome, settings: Settings) -> Search:
     """Give the global solver the big-M form, in these scales. `best` is a point to beat, if it has one."""
-    scaled = in_time(settings.seconds_left, lambda: rescale(program, program.start, scales))
-    if scaled is None or (form := exact_form(scaled.program, settings)) is None:
+    form = form_of(program, scales, None, settings)
+    if form is None:
         return judged(program, replace(best, status="time_limit", bound=-math.inf), _label(settings))
+    scaled = form.scaled
 
     def search(start: Outcome, options: dict[str, float]) -> Outcome:
-        gap = _GAP * (1e-3 if start.point is None else _size(program, start) / scales.objective)
+        gap = _GAP * (1e-3 if start.point is None else _size(program, start) / scaled.scales.objective)
         relative = {"limits/gap": _GAP * (not scaled.offset)}
 
         def solve(flat: Program, to_beat: float) -> Outcome:
             return _solve(flat, gap, to_beat - gap, settings, relative | options)
 
-        tree = Tree(program, scaled, form, solve, partial(polish, program, settings=settings))
+        tree = Tree(program, form, solve, partial(polish, program, settings=settings))
         return tree.search(start, settings)
 
     found = search(best, {})
@@ -74,8 +75,7 @@ def _believed(program: Program, outcome: Outcome) -> Outcome:
     spread = Matrix.of(program).without_noise(_GAP / 10).spread()
     if spread <= TOLERABLE:
         return outcome
-    status = outcome.status.replace("infeasible", "failed")
-    return replace(outcome, status=status, bound=-math.inf, message=too_spread(spread))
+    return replace(outcome.unproved(), message=too_spread(spread))
 
 
 def _label(settings: Settings) -> str:
@@ -105,7 +105,7 @@ def _by_regime(program: Program, assignments: list[Assignment], local: Search, s
             claim = _bound_regime(reduced, best.objective, gap, settings)
             claims.append(claim)
             if claim.point is not None and claim.objective < best.objective:
-                best = min(best, polish(program, claim.point, settings), key=lambda each: each.objective)
+                best = lowest(best, polish(program, claim.point, settings))
     return concluded(program, best, claims)
 
 
@@ -116,11 +116,7 @@ def _reduced(program: Program, assignment: Assignment, local: Search, settings: 
     fixed = replace(program.under(assignment), start=known[0] if known else program.start)
     reduced = presolve(fixed)
     if reduced is None and program.foreign:  # as in the local search, rounding may be to blame
-        return (
-            None
-            if solve_linear_rows(fixed, settings.seconds_left).status == "infeasible"
-            else compacted(fixed)
-        )
+        return None if solve_linear_rows(fixed, settings).status == "infeasible" else compacted(fixed)
     return reduced
 
 
@@ -129,21 +125,17 @@ def _bound_regime(reduced: Reduced, incumbent: float, gap: float, settings: Sett
         # SCIP can lose a Ctrl-C that comes as it finishes, so a brief run leaves the signal to Python.
         brief = partial(_solve, settings=settings, options={"misc/catchctrlc": False})
         return bound_by_boxes(reduced, incumbent, gap, brief, settings)
-    outcome = _run(reduced.program, gap, incumbent - gap, settings)
-    return outcome if outcome.point is None else replace(outcome, point=reduced.restore(outcome.point))
+    return reduced.restored(_run(reduced.program, gap, incumbent - gap, settings))
 
 
 def _run(program: Program, gap: float, enough: float, settings: Settings) -> Outcome:
-    start = program.start
-    if not len(start):
-        value = program.value(start)
-        holds = math.isfinite(value) and is_feasible(program, start)
-        return Outcome("optimal", start, value, value) if holds else Outcome("infeasible")
-    scales = measure(program, start)
+    if not len(program.start):
+        return without_variables(program)
+    scales = measure(program, program.start)
     scales.objective = unit = gap * 1e5  # the gap is then ten times SCIP's feasibility tolerance
-    scaled = rescale(program, start, scales)
+    scaled = rescale(program, scales)
     found = _solve(scaled.program, gap / unit, (enough - scaled.offset) / unit, settings, {})
-    return unscaled(program, scaled, _believed(scaled.program, found))
+    return scaled.outcome(_believed(scaled.program, found))
 
 
 def _solve(
@@ -154,13 +146,11 @@ def _solve(
     if settings.prover == "maingo":
         from ..solvers import maingo
 
-        return maingo.run(program, gap, enough, given, settings.seconds_left, settings.tee)
+        return maingo.run(program, gap, enough, Request(given, settings.deadline, settings.tee))
     if settings.prover is None:
         engine = settings.engine("global_solver")
         outcome = engine.solve(program, settings.seconds_left)
-        if engine.is_local:
-            return replace(outcome, status=outcome.status.replace("infeasible", "failed"), bound=-math.inf)
-        return outcome
+        return outcome.unproved() if engine.is_local else outcome
     from ..solvers import scip
 
-    return scip.run(program, gap, enough, {**options, **given}, settings.seconds_left, settings.tee)
+    return scip.run(program, gap, enough, Request({**options, **given}, settings.deadline, settings.tee))

@@ -1,5 +1,6 @@
 """Checking what a solver claims."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,14 +18,12 @@ from .walking import walk
 
 TOLERANCE = GAP  # the relative difference at which two objective values disagree
 SIGNIFICANT = 1e-4  # one that no solver's tolerances explain, away from a point where constraints just touch
-GRACE = 0.3  # seconds past the time limit in which a last point may be checked
 _SEVERITY = ["optimal", "failed", "time_limit", "unbounded"]
 _FAR, _PUSH, _MAX_PROBES = 1e5, 1e3, 4
 
 
-def differs(first: float, second: float, scale: float = 0.0) -> bool:
-    """`scale` is the size of the objective's variation, for values that happen to be near zero."""
-    return not abs(first - second) <= TOLERANCE * max(min(abs(first), abs(second)), scale)
+def differs(first: float, second: float) -> bool:
+    return not abs(first - second) <= TOLERANCE * min(abs(first), abs(second))
 
 
 def variation(program: Program, point: np.ndarray) -> float:
@@ -36,6 +35,11 @@ def within(program: Program, best: Outcome, value: float, tolerance: float) -> b
     if best.point is None or not math.isfinite(gap := abs(best.objective - value)):
         return False
     return gap <= tolerance * abs(best.objective) or gap <= tolerance * variation(program, best.point)
+
+
+def beats(program: Program, other: Outcome, best: Outcome, tolerance: float = TOLERANCE) -> bool:
+    """Whether the other point is better by more than the tolerance."""
+    return other.objective < best.objective and not within(program, best, other.objective, tolerance)
 
 
 def scale_at(program: Program, best: Outcome) -> float:
@@ -82,18 +86,14 @@ def as_it_stands(program: Program, point: np.ndarray) -> Outcome:
 def _keeping(program: Program, polished: Outcome, point: np.ndarray) -> Outcome:
     """The polished point, unless the first was feasible and truly better."""
     first = as_it_stands(program, point)
-    if first.objective < polished.objective and not within(program, polished, first.objective, TOLERANCE):
-        return first
-    return polished
+    return first if beats(program, first, polished) else polished
 
 
 def polish(program: Program, point: np.ndarray, settings: Settings) -> Outcome:
     """A solver's point, solved again to full precision with its discrete choices fixed."""
-    assignment = program.assignment(point)
-    if not program.is_a_choice(assignment):
+    if not program.is_a_choice(program.assignment(point)):
         return Outcome("failed")
-    fixed = replace(program.under(assignment), start=point)
-    return _keeping(program, solve_continuous(fixed, settings, 1, GRACE), point)
+    return _keeping(program, solve_continuous(program.at(point), settings.with_grace(), 1), point)
 
 
 def verified(program: Program, claim: Outcome, solver: str, settings: Settings) -> Search:
@@ -102,7 +102,7 @@ def verified(program: Program, claim: Outcome, solver: str, settings: Settings) 
         status = claim.status if claim.status in ("infeasible", "time_limit") else "failed"
         notes = [f"The solver returned no usable point ({claim.message})."] if status == "failed" else []
         return Search(Outcome(status), solver, notes=notes, complete=status == "infeasible")
-    found = walk(program, assignment, claim.point, settings, GRACE)
+    found = walk(program, assignment, claim.point, settings.with_grace())
     found.solver, found.claimed = f"{solver} and {found.solver}", claim.objective
     best = found.best
     kept = _keeping(program, best, claim.point)
@@ -155,26 +155,23 @@ def runs_away(program: Program, best: Outcome, settings: Settings) -> bool:
     as for log x near 0. So a point that is far out, or next to a pole, is pushed a thousand times further.
     """
     assert best.point is not None
-    for _, probe in zip(range(_MAX_PROBES), _probes(program, best.point), strict=False):
-        found = solve_continuous(probe, settings, 1, GRACE)
-        better = found.objective < best.objective and not within(program, best, found.objective, SIGNIFICANT)
-        if better or found.status == "unbounded":
+    for probe in itertools.islice(_probes(program, best.point), _MAX_PROBES):
+        found = solve_continuous(probe, settings.with_grace(), 1)
+        if found.status == "unbounded" or beats(program, found, best, SIGNIFICANT):
             return True
     return False
 
 
 def _probes(program: Program, point: np.ndarray) -> Iterator[Program]:
-    assignment = program.assignment(point)
-    fixed = replace(program.under(assignment), start=point)
-    far = (abs(point) > _FAR * np.maximum(abs(program.start), 1.0)) & np.isinf(
-        np.where(point > 0, program.upper, program.lower)
-    )
+    fixed = program.at(point)
+    is_open = np.isinf(np.where(point > 0, program.upper, program.lower))
+    far = is_open & (abs(point) > _FAR * np.maximum(abs(program.start), 1.0))
     if far.any():
         pushed = np.where(far, _PUSH * point, point)
-        moved = program.under(program.assignment(pushed))
+        moved = program.at(pushed)
         farthest = np.arange(len(point)) == np.where(far, abs(point), 0).argmax()
         lower, upper = (np.where(farthest, pushed, ends) for ends in (moved.lower, moved.upper))
-        yield replace(moved, lower=lower, upper=upper, start=pushed)
+        yield replace(moved, lower=lower, upper=upper)
     arguments = [node.parts[0] for node in reachable(fixed.terms()) if poles_of(node) == (0.0,)]
     for argument, value in zip(arguments, evaluate(arguments, point).tolist(), strict=True):
         if abs(value) < 1 / _FAR:

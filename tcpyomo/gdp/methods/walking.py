@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engines.settings import Settings
 from ..program.graph import variables_of
-from ..program.program import Assignment, Disjunct, Disjunction, Outcome, Program, Search
+from ..program.program import Assignment, Disjunct, Disjunction, Outcome, Program, Search, is_held
 from .enumeration import conclude, distances_of, touching_at
 from .local import solve_continuous
 
@@ -66,19 +66,16 @@ def completed(
 ) -> Assignment:
     """The assignment with the nearest disjunct, if possible none of `used`, wherever a choice is missing."""
     assignment, distances, avoided = dict(partial), distances_of(program, point), set(used)
-    stack = list(program.disjunctions)
-    while stack:
-        disjuncts = [each for each in stack.pop().disjuncts if program.upper[each.indicator] > 0]
-        if disjuncts and not any(assignment[each.indicator] for each in disjuncts):
+    for disjunction in program.all_disjunctions():
+        disjuncts = [each for each in disjunction.disjuncts if program.upper[each.indicator] > 0]
+        is_missing = disjuncts and not any(assignment[each.indicator] for each in disjuncts)
+        if is_missing and is_held(disjunction.guard, assignment):
             nearest = min(disjuncts, key=lambda d: (d.indicator in avoided, not d.rows, distances[d]))
             assignment[nearest.indicator] = 1.0
-        stack += [inner for each in disjuncts if assignment[each.indicator] for inner in each.disjunctions]
     return assignment
 
 
-def walk(
-    program: Program, assignment: Assignment, point: np.ndarray, settings: Settings, grace: float = 0.0
-) -> Search:
+def walk(program: Program, assignment: Assignment, point: np.ndarray, settings: Settings) -> Search:
     """Solve under the assignment, then cross each boundary that the optimum touches while that helps.
 
     All boundaries are crossed at once, so the work does not grow with the combinations. Where pieces meet
@@ -92,7 +89,7 @@ def walk(
         trial = {**assignment, **{d.indicator: float(d is to) for e, to in move.items() for d in e.disjuncts}}
         outcome = next((result for earlier, result in tried if earlier == trial), None)
         if outcome is None:
-            outcome = solve_continuous(replace(program.under(trial), start=point), settings, 1, grace)
+            outcome = solve_continuous(replace(program.under(trial), start=point), settings, 1)
             tried.append((trial, outcome))
         gain = best.objective - outcome.objective
         if (

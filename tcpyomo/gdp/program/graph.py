@@ -6,7 +6,7 @@ values, and a regime's equalities can be substituted without touching the user's
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -201,6 +201,12 @@ def reachable(terms: Iterable[Term], wanted: Callable[[Node], bool] = bool) -> l
             found.add(node)
             stack += node.parts
     return sorted(found, key=_ORDER)
+
+
+def unknown_kind(terms: Iterable[Term], functions: Collection[str]) -> str | None:
+    """The first operation that `replay` could not compute with these functions, if there is one."""
+    known = {"variable", "sum", "product", "power", *functions}
+    return next((node.kind for node in reachable(terms) if node.kind not in known), None)
 
 
 def replay(

@@ -6,13 +6,13 @@ regimes without a solve.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .graph import Node, Term, add, is_natural, linear_form, reachable, variables_of
-from .program import Program, Row, evaluate
+from .program import Outcome, Program, Row, evaluate
 from .scaling import magnitudes
 
 _ROUNDING = 1e-11
@@ -27,8 +27,11 @@ class Reduced:
     program: Program
     originals: list[Term]  # each original variable, in terms of the remaining ones
 
-    def restore(self, point: np.ndarray) -> np.ndarray:
-        return evaluate(self.originals, point)
+    def restored(self, outcome: Outcome) -> Outcome:
+        """The outcome with its point in the original variables."""
+        if outcome.point is None:
+            return outcome
+        return replace(outcome, point=evaluate(self.originals, outcome.point))
 
 
 def presolve(program: Program) -> Reduced | None:

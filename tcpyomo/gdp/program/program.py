@@ -1,15 +1,16 @@
 """An optimisation problem detached from Pyomo, and what a solver returns for it."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .graph import Graph, Term, replay
+from .graph import Graph, Term, is_linear, linear_form, replay
 
 Assignment = Mapping[int, float]  # values for discrete variables, by index
+Guard = tuple[int, ...]  # the indicators that must all be 1 for something to be in force
 
 
 class Row(NamedTuple):
@@ -34,6 +35,7 @@ class Disjunction:
     exclusive: bool
     # The disjuncts only cut one smooth function into pieces, so a search may pass from one to the next.
     piecewise: bool
+    guard: Guard  # of the disjuncts that it is inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,40 +66,36 @@ class Program:
     def all_rows(self) -> list[Row]:
         return self.rows + [row for disjunct in self.all_disjuncts() for row in disjunct.rows]
 
-    def holding(self, assignment: Assignment) -> list[Disjunct]:
-        """The disjuncts in force: those that are chosen, inside no disjunct that is not.
+    def in_force(self, assignment: Assignment) -> list[Disjunction]:
+        """As in Pyomo, the indicators inside a disjunct that is not chosen are free, and impose nothing."""
+        return [each for each in self.all_disjunctions() if is_held(each.guard, assignment)]
 
-        As in Pyomo, the indicators inside a disjunct that is not chosen are free, and impose nothing.
-        """
-        found, stack = [], self.disjunctions[::-1]
-        while stack:
-            chosen = [disjunct for disjunct in stack.pop().disjuncts if assignment[disjunct.indicator]]
-            found += chosen
-            stack += [inner for disjunct in chosen for inner in disjunct.disjunctions]
-        return found
+    def holding(self, assignment: Assignment) -> list[Disjunct]:
+        """The disjuncts that are chosen, inside no disjunct that is not."""
+        return [d for each in self.in_force(assignment) for d in each.disjuncts if assignment[d.indicator]]
 
     def is_a_choice(self, assignment: Assignment) -> bool:
         """Whether each disjunction in force has as many disjuncts chosen as it must."""
-        inner = [each for disjunct in self.holding(assignment) for each in disjunct.disjunctions]
-        counts = [
-            (each, sum(assignment[d.indicator] for d in each.disjuncts)) for each in self.disjunctions + inner
-        ]
-        return all(count == 1 if each.exclusive else count >= 1 for each, count in counts)
+        for disjunction in self.in_force(assignment):
+            count = sum(assignment[each.indicator] for each in disjunction.disjuncts)
+            if count < 1 or (count > 1 and disjunction.exclusive):
+                return False
+        return True
 
-    def guarded_rows(self) -> list[tuple[tuple[int, ...], Row]]:
-        """Each of `all_rows`, after the indicators that must all be 1 for it to be in force."""
-        guards: dict[Disjunction, tuple[int, ...]] = {}
-        found: list[tuple[tuple[int, ...], Row]] = [((), row) for row in self.rows]
+    def guarded_rows(self) -> list[tuple[Guard, Row]]:
+        """Each of `all_rows`, after its guard."""
+        found: list[tuple[Guard, Row]] = [((), row) for row in self.rows]
         for disjunction in self.all_disjunctions():
             for disjunct in disjunction.disjuncts:
-                guard = (*guards.get(disjunction, ()), disjunct.indicator)
-                guards |= dict.fromkeys(disjunct.disjunctions, guard)
-                found += [(guard, row) for row in disjunct.rows]
+                found += [((*disjunction.guard, disjunct.indicator), row) for row in disjunct.rows]
         return found
 
     def terms(self) -> list[Term]:
         """The objective, then the body of each of `all_rows`."""
         return [self.objective, *[row.body for row in self.all_rows()]]
+
+    def is_linear(self) -> bool:
+        return all(map(is_linear, self.terms()))
 
     def assignment(self, point: np.ndarray) -> dict[int, float]:
         return {int(index): float(round(point[index])) for index in np.flatnonzero(self.integer)}
@@ -111,31 +109,66 @@ class Program:
         continuous = np.zeros_like(self.integer)
         return replace(self, rows=rows, lower=lower, upper=upper, integer=continuous, disjunctions=[])
 
-    def with_rows(self, change: Callable[[Row], Row | None]) -> "Program":
-        """The program with each of `all_rows` changed, or dropped for None."""
+    def at(self, point: np.ndarray) -> "Program":
+        """The continuous problem under the point's discrete values, starting from it."""
+        return replace(self.under(self.assignment(point)), start=point)
 
-        def rows(old: list[Row]) -> list[Row]:
-            return [row for row in map(change, old) if row is not None]
+    def with_disjunct_rows(self, change: Callable[[list[Row]], list[Row]]) -> "Program":
+        """The program with the rows of each disjunct changed."""
 
         def disjunctions(old: list[Disjunction]) -> list[Disjunction]:
             return [replace(each, disjuncts=[*map(disjunct, each.disjuncts)]) for each in old]
 
         def disjunct(old: Disjunct) -> Disjunct:
-            return replace(old, rows=rows(old.rows), disjunctions=disjunctions(old.disjunctions))
+            return replace(old, rows=change(old.rows), disjunctions=disjunctions(old.disjunctions))
 
-        return replace(self, rows=rows(self.rows), disjunctions=disjunctions(self.disjunctions))
+        return replace(self, disjunctions=disjunctions(self.disjunctions))
+
+    def with_rows(self, rows: Iterable[Row]) -> "Program":
+        """The program with these in place of `all_rows`."""
+        new = dict(zip(map(id, self.all_rows()), rows, strict=True))
+
+        def changed(old: list[Row]) -> list[Row]:
+            return [new[id(row)] for row in old]
+
+        return replace(self.with_disjunct_rows(changed), rows=changed(self.rows))
+
+    def with_variables(self, lower: Any, upper: Any, start: Any) -> "Program":
+        """The program with further continuous variables, after its own."""
+        return replace(
+            self,
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            start=np.append(self.start, start),
+            size=np.append(self.size, np.ones_like(start)),
+            integer=np.append(self.integer, np.zeros_like(start, dtype=bool)),
+        )
 
     def substituted(self, changes: Mapping[int, Term]) -> "Program":
         """The program with some variables replaced by terms."""
         objective, *bodies = self.graph.substitute(self.terms(), changes)
-        new = dict(zip(map(id, self.all_rows()), bodies, strict=True))
-        return replace(self.with_rows(lambda row: row._replace(body=new[id(row)])), objective=objective)
+        rows = [row._replace(body=body) for row, body in zip(self.all_rows(), bodies, strict=True)]
+        return replace(self.with_rows(rows), objective=objective)
+
+    def reach(self, term: Term, known: Assignment) -> tuple[float, float]:
+        """The least and the greatest value of a linear term, where some variables have these values."""
+        least, parts = linear_form(term)
+        most = least
+        for weight, node in parts:
+            index = node.numbers[0]
+            ends = [weight * known.get(index, end.item(index)) for end in (self.lower, self.upper)]
+            least, most = least + min(ends), most + max(ends)
+        return least, most
 
     def clip(self, point: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(point, self.lower), self.upper)
 
     def value(self, point: np.ndarray) -> float:
         return float(evaluate([self.objective], point)[0])
+
+
+def is_held(guard: Guard, known: Assignment) -> bool:
+    return all(map(known.get, guard))
 
 
 def evaluate(terms: Sequence[Term], points: np.ndarray) -> np.ndarray:
@@ -153,20 +186,21 @@ class Outcome:
     point: np.ndarray | None = None
     objective: float = math.inf
     bound: float = -math.inf
-    message: str = ""
-
-
-@dataclass
-class Run(Outcome):
-    """An outcome with multipliers, if it has true ones, in CasADi's signs.
-
-    `message` is the solver's own word for how it ended.
-    """
-
+    message: str = ""  # the solver's own word for how it ended
+    # In CasADi's signs. They are empty unless a solver was called directly, and has true ones.
     row_multipliers: np.ndarray = field(default_factory=lambda: np.empty(0))
     bound_multipliers: np.ndarray = field(default_factory=lambda: np.empty(0))
     iterations: int = 0
     stopped: bool = False  # it failed only by reaching a limit on iterations, nodes or solutions
+
+    def unproved(self) -> "Outcome":
+        """The outcome of a solver whose bound and whose `infeasible` cannot be believed."""
+        return replace(self, status=self.status.replace("infeasible", "failed"), bound=-math.inf)
+
+
+def lowest(*outcomes: Outcome) -> Outcome:
+    """The one with the best point; the first of them in a tie."""
+    return min(outcomes, key=lambda outcome: outcome.objective)
 
 
 @dataclass

@@ -17,7 +17,7 @@ from .components import require_sound, statements_of
 from .graph import FUNCTIONS, Graph, Node, Term
 from .hints import Hints, hints_of
 from .logic import Logic
-from .program import Disjunct, Disjunction, Program, Row
+from .program import Disjunct, Disjunction, Guard, Program, Row
 
 _NO_HINTS = Hints()
 
@@ -51,7 +51,7 @@ class Translation:
             raise InputError(f"The model has {len(objectives)} active objectives. Deactivate all but one.")
         self.sense = -1 if objectives and objectives[0].sense == pyo.maximize else 1
         goal = self._graph.sum([(self.sense, self._read(each.expr, each)) for each in objectives])
-        rows, disjunctions = self._contents(model)
+        rows, disjunctions = self._contents(model, ())
         self._refuse_loose_disjuncts()
         self.outline = Program(self._graph, goal, rows, disjunctions=disjunctions, **self._columns())
         self.program = self.outline.substituted(self._definitions) if self._definitions else self.outline
@@ -62,24 +62,25 @@ class Translation:
                 variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
         self.logic.load()
 
-    def _contents(self, block: Any, proposition: Any = None) -> tuple[list[Row], list[Disjunction]]:
+    def _contents(
+        self, block: Any, guard: Guard, proposition: Any = None
+    ) -> tuple[list[Row], list[Disjunction]]:
         """`proposition` is the logical constraint for which the block stands, if it does."""
         rows, disjunctions = [], []
-        statements, declared = statements_of(block, in_disjunct=block is not self.model)
+        is_inner = block is not self.model
+        statements, declared = statements_of(block, in_disjunct=is_inner)
         self._declared += declared
         for each in statements:
             if each.ctype is pyo.LogicalConstraint:
-                more_rows, more_disjunctions = self._contents(self.logic.as_algebra(each), each)
+                more_rows, more_disjunctions = self._contents(self.logic.as_algebra(each), guard, each)
                 rows += more_rows
                 disjunctions += more_disjunctions
             elif each.ctype is gdp.Disjunction:
-                disjunctions.append(self._disjunction(each, proposition))
+                disjunctions.append(self._disjunction(each, guard, proposition))
             elif any(each is row for row in _hints(each).redundant):
                 self.hinted = True
             else:
-                rows.append(
-                    self._row(each, each if proposition is None else proposition, block is not self.model)
-                )
+                rows.append(self._row(each, each if proposition is None else proposition, is_inner))
         return rows, disjunctions
 
     def _row(self, constraint: Any, source: Any, optional: bool) -> Row:
@@ -87,13 +88,11 @@ class Translation:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"Cannot translate {source.name}: {error}") from None
-        low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
-        low, high = _uncrossed(low, high)
+        low, high = _limits(low, high)
         term = self._read(body, source, optional)
         if not isinstance(term, Node) and math.isnan(term):
-            return Row(
-                1.0, 0.0, math.inf, source
-            )  # undefined at the fixed values, so its disjunct cannot hold
+            # It is undefined at the fixed values, so its disjunct cannot hold.
+            return Row(1.0, 0.0, math.inf, source)
         return Row(low, term, high, source, self._big_m(constraint) if optional else None)
 
     def _big_m(self, constraint: Any) -> tuple[float | None, float | None] | None:
@@ -112,18 +111,20 @@ class Translation:
             self._suffixes[block] = own + self._big_m_suffixes(block.parent_block())
         return self._suffixes.get(block, [])
 
-    def _disjunction(self, disjunction: Any, proposition: Any) -> Disjunction:
+    def _disjunction(self, disjunction: Any, guard: Guard, proposition: Any) -> Disjunction:
         require_sound(disjunction, self._taken)
         self._taken.update(map(id, disjunction.disjuncts))
         disjuncts = []
         for disjunct in disjunction.disjuncts:
             index = self._register(disjunct.binary_indicator_var).numbers[0]
-            rows, inner = self._contents(disjunct, proposition) if disjunct.active else ([], [])
+            rows, inner = (
+                self._contents(disjunct, (*guard, index), proposition) if disjunct.active else ([], [])
+            )
             name = disjunct.name if proposition is None else proposition.name
             disjuncts.append(Disjunct(name, index, rows, inner))
         self.hinted |= _hints(disjunction) is not _NO_HINTS
         piecewise = any(disjunction is other for other in _hints(disjunction).piecewise)
-        return Disjunction(disjuncts, disjunction.xor, piecewise)
+        return Disjunction(disjuncts, disjunction.xor, piecewise, guard)
 
     def _refuse_loose_disjuncts(self) -> None:
         for disjunct in self._declared:
@@ -134,9 +135,7 @@ class Translation:
         columns = []
         truths = {id(z): float(y.value) for y, z in self.logic.binaries.items() if y.fixed}
         for variable in self.variables:
-            low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
-            low, high = -math.inf if low is None else low, math.inf if high is None else high
-            low, high = _uncrossed(low, high)
+            low, high = bounds_of(variable)
             if id(variable) in truths:
                 low, high = max(low, truths[id(variable)]), min(high, truths[id(variable)])
             if not (variable.is_continuous() or variable.is_integer()):
@@ -238,11 +237,15 @@ class Translation:
         raise ValueError(f"{node.getname()} is not a smooth built-in function. Model it with a disjunction.")
 
 
-def _uncrossed(low: float, high: float) -> tuple[float, float]:
-    """Limits that only rounding has crossed, as 1.1 + 2.2 and 3.3, mean that one value."""
-    return (
-        (high, high) if low > high and math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-14) else (low, high)
-    )
+def bounds_of(variable: Any) -> tuple[float, float]:
+    return _limits(variable.value, variable.value) if variable.fixed else _limits(*variable.bounds)
+
+
+def _limits(low: Any, high: Any) -> tuple[float, float]:
+    """None is no limit. Limits that only rounding has crossed, as 1.1 + 2.2 and 3.3, mean that one value."""
+    low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    is_rounding = low > high and math.isclose(low, high, rel_tol=1e-9, abs_tol=1e-14)
+    return (high, high) if is_rounding else (low, high)
 
 
 def _hints(component: Any) -> Hints:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .graph import Term, linear_form, variables_of
 from .matrix import Matrix
-from .program import Disjunction, Program, Row, evaluate
+from .program import Outcome, Program, Row, evaluate
 
 FEASIBLE = 1e-7  # the largest scaled violation that counts as none
 _STEP = 0.1
@@ -89,61 +89,58 @@ def violations(rows: list[Row], points: np.ndarray, scales: np.ndarray) -> np.nd
         return np.nan_to_num(np.maximum(np.maximum(low - values, values - high), 0) / scales, nan=np.inf)
 
 
-def is_feasible(
-    program: Program, point: np.ndarray, scales: Scales | None = None, tolerance: float = FEASIBLE
-) -> bool:
+def is_feasible(program: Program, point: np.ndarray, scales: Scales | None = None) -> bool:
     """Whether a point within the bounds meets the rows of a program without disjunctions."""
     if not program.rows:
         return True
-    return bool(violations(program.rows, point, (scales or measure(program, point)).rows).max() <= tolerance)
+    return bool(violations(program.rows, point, (scales or measure(program, point)).rows).max() <= FEASIBLE)
 
 
 @dataclass
 class Scaled:
+    original: Program
     program: Program
     scales: Scales
     offset: float  # the constant that was dropped from the objective
 
     def point(self, scaled: np.ndarray) -> np.ndarray:
-        return scaled * self.scales.variables
+        """A form of the scaled program may have further variables, which are dropped."""
+        return self.original.clip(scaled[: len(self.original.start)] * self.scales.variables)
 
     def objective(self, scaled: float) -> float:
         return scaled * self.scales.objective + self.offset
 
+    def outcome(self, scaled: Outcome) -> Outcome:
+        """An outcome of the scaled program, or of a form of it, in the original's terms."""
+        status, bound = scaled.status, self.objective(scaled.bound)
+        if scaled.point is None or not np.all(np.isfinite(scaled.point)):
+            status = "failed" if status == "optimal" and math.isinf(bound) else status
+            return Outcome(status, bound=bound, message=scaled.message)
+        point = self.point(scaled.point)
+        value = self.original.value(point)
+        return Outcome(status, point, -math.inf if math.isnan(value) else value, bound, scaled.message)
 
-def rescale(program: Program, point: np.ndarray, scales: Scales) -> Scaled:
-    """The same problem in scaled units, starting from the point."""
-    graph, sizes, rows = program.graph, scales.variables, program.all_rows()
+
+def rescale(program: Program, scales: Scales | None = None) -> Scaled:
+    """The same problem in scaled units: by default, those that are measured at its start."""
+    scales = scales or measure(program, program.start)
+    graph, sizes = program.graph, scales.variables
     changes = {
         i: graph.multiple(size, graph.variable(i)) for i, size in enumerate(sizes.tolist()) if size != 1
     }
     objective, *bodies = graph.substitute(program.terms(), changes)
-
-    new = {}
-    for row, body, size in zip(rows, bodies, scales.rows.tolist(), strict=True):
+    rows = []
+    for row, body, size in zip(program.all_rows(), bodies, scales.rows.tolist(), strict=True):
         big_m = row.big_m and tuple(None if side is None else side / size for side in row.big_m)
         body = body if size == 1 else graph.sum([(1 / size, body)])
-        new[id(row)] = Row(row.low / size, body, row.high / size, None, big_m)
-
-    def scaled_disjunction(disjunction: Disjunction) -> Disjunction:
-        disjuncts = [
-            replace(
-                d, rows=[new[id(r)] for r in d.rows], disjunctions=[*map(scaled_disjunction, d.disjunctions)]
-            )
-            for d in disjunction.disjuncts
-        ]
-        return replace(disjunction, disjuncts=disjuncts)
-
+        rows.append(Row(row.low / size, body, row.high / size, None, big_m))
     offset = linear_form(objective)[0]
-    scaled = Program(
-        graph,
-        graph.sum([(1 / scales.objective, objective)], -offset / scales.objective),
-        [new[id(row)] for row in program.rows],
-        program.lower / sizes,
-        program.upper / sizes,
-        point / sizes,
-        np.ones_like(sizes),
-        program.integer,
-        [scaled_disjunction(disjunction) for disjunction in program.disjunctions],
+    scaled = replace(
+        program.with_rows(rows),
+        objective=graph.sum([(1 / scales.objective, objective)], -offset / scales.objective),
+        lower=program.lower / sizes,
+        upper=program.upper / sizes,
+        start=program.start / sizes,
+        size=np.ones_like(sizes),
     )
-    return Scaled(scaled, scales, offset)
+    return Scaled(program, scaled, scales, offset)

@@ -12,12 +12,11 @@ from functools import cache
 
 import numpy as np
 
-from .graph import Term, reachable, replay
+from .graph import Term, replay, unknown_kind
 from .program import Program, Row
 
 _ROUNDING = 2e-15
 _FEW = 6  # variables
-_KINDS = ("variable", "sum", "product", "power", "exp", "log")  # the operations that are covered
 
 
 class Basis:
@@ -147,14 +146,16 @@ class Enclosure:
         return Enclosure(self.basis, middle, (high - low) / 2, low, high)
 
 
+_FUNCTIONS = {"exp": Enclosure.exp, "log": Enclosure.log}
+
+
 def _span(*values: float) -> tuple[float, float]:
     return (-math.inf, math.inf) if any(map(math.isnan, values)) else (min(values), max(values))
 
 
 def can_enclose(program: Program) -> bool:
-    nodes = reachable(program.terms())
     bounded = np.isfinite(program.upper - program.lower).all()
-    return bool(0 < len(program.start) <= _FEW and bounded and all(node.kind in _KINDS for node in nodes))
+    return bool(0 < len(program.start) <= _FEW and bounded and not unknown_kind(program.terms(), _FUNCTIONS))
 
 
 def excluded(rows: Sequence[Row], bodies: Sequence[Enclosure]) -> bool:
@@ -174,4 +175,4 @@ def enclose(terms: Sequence[Term], lower: np.ndarray, upper: np.ndarray) -> list
         Enclosure(basis, column, 0.0, *ends) for column, *ends in zip(columns, lower, upper, strict=True)
     ]
     zero = Enclosure(basis, np.zeros(len(basis.powers)), 0.0)
-    return [zero + each for each in replay(terms, variables, {"exp": Enclosure.exp, "log": Enclosure.log})]
+    return [zero + each for each in replay(terms, variables, _FUNCTIONS)]

@@ -6,14 +6,12 @@ for ever, and it takes over Ctrl-C.
 
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from ..program.program import Program, Run
+from ..program.program import Outcome, Program, lowest
 from . import embedded
-from .calling import call_apart
+from .request import Request
 
 # With Bonmin's own choices for these three, Ipopt breaks down on about one hull model in three.
 _STEADY = {"mu_strategy": "monotone", "warm_start": "none", "expect_infeasible_problem": "no"}
@@ -39,39 +37,40 @@ _ENDINGS = {
 }
 
 
-def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
+def run(program: Program, request: Request) -> Outcome:
     """The result has no multipliers: Bonmin returns only zeros."""
-    deadline = time.monotonic() + min(seconds, options.get("time_limit", math.inf))
-    found = _persist(program, options, deadline, tee)
-    if options.get("algorithm", "B-BB") in _TRUSTED or found.status == "time_limit" or found.stopped:
+    own_deadline = time.monotonic() + request.options.get("time_limit", math.inf)
+    request = replace(request, deadline=min(request.deadline, own_deadline))
+    found = _persist(program, request)
+    if request.options.get("algorithm", "B-BB") in _TRUSTED or found.status == "time_limit" or found.stopped:
         return found
-    checked = _persist(program, {**options, "algorithm": "B-BB"}, deadline, tee)
+    checked = _persist(program, request.with_options({"algorithm": "B-BB"}))
     if found.objective < checked.objective and checked.status != "optimal":
         return replace(found, status=checked.status.replace("infeasible", "failed"), stopped=checked.stopped)
-    return min(checked, found, key=lambda each: each.objective)
+    return lowest(checked, found)
 
 
-def _persist(program: Program, options: Mapping[str, Any], deadline: float, tee: bool) -> Run:
+def _persist(program: Program, request: Request) -> Outcome:
     for fallback in _FALLBACKS:
-        found = _attempt(program, {**_STEADY, **options, **fallback}, deadline, tee)
+        found = _attempt(program, request.with_options(fallback))
         if found.message not in ("Uncaught error in Bonmin", "INFEASIBLE"):
             break
     return found
 
 
-def _attempt(program: Program, options: dict[str, Any], deadline: float, tee: bool) -> Run:
-    seconds, call = deadline - time.monotonic(), partial(call_apart, deadline=deadline, tee=tee)
-    if program.integer.sum() > _MANY_INTEGERS and math.isfinite(seconds):
-        options = {"variable_selection": "most-fractional", **options}
-    limit = {"time_limit": seconds} if math.isfinite(seconds) else {}
-    found = embedded.run("bonmin", program, options | limit, seconds, tee, call=call)
+def _attempt(program: Program, request: Request) -> Outcome:
+    seconds, options = request.seconds_left, {**_STEADY, **request.options}
+    if math.isfinite(seconds):
+        options["time_limit"] = seconds
+        if program.integer.sum() > _MANY_INTEGERS:
+            options.setdefault("variable_selection", "most-fractional")
+    found = embedded.run("bonmin", program, request.with_options(options))
     status = _ENDINGS.get(found.message, found.status)
     # It has one word for all limits, and calls a node infeasible whose solve ran out of time.
-    if status != "optimal" and deadline - time.monotonic() < 0.02 * seconds:
+    if status != "optimal" and request.seconds_left < 0.02 * seconds:
         status = "time_limit"
-    ended = Run(
-        status, message=found.message, stopped=status == "failed" and found.message == "LIMIT_EXCEEDED"
-    )
-    if not abs(found.objective) < 1e49 or not (status in ("optimal", "time_limit") or ended.stopped):
+    stopped = status == "failed" and found.message == "LIMIT_EXCEEDED"
+    ended = Outcome(status, message=found.message, stopped=stopped)
+    if not abs(found.objective) < 1e49 or not (status in ("optimal", "time_limit") or stopped):
         return replace(ended, status=status.replace("optimal", "failed"))
     return replace(ended, point=found.point, objective=found.objective, iterations=found.iterations)

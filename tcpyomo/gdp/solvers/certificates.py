@@ -8,19 +8,18 @@ infeasibility twice. Other MILPs get a branch and bound on certified LPs.
 import heapq
 import itertools
 import math
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...guarantee import GAP, gap_between
-from ..program.graph import is_linear
 from ..program.matrix import Matrix
-from ..program.program import Outcome, Program, Run
-from .highs import Highs, Units
+from ..program.program import Outcome, Program, lowest
+from . import highs
+from .highs import Units
+from .request import Request
 
 # Spreads of the coefficients: up to the first a solver is believed, and up to the second as a last resort.
 TAME, TOLERABLE = 1e6, 1e9
@@ -29,23 +28,22 @@ _WORK = 400_000  # nodes of the branch and bound, times the size of each
 _CAREFUL = {"presolve": "off", "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
-def run(program: Program, options: Mapping[str, Any], seconds: float, tee: bool = False) -> Run:
+def run(program: Program, request: Request) -> Outcome:
     """The status `optimal` is proved only as far as the bound shows. `infeasible` is proved."""
-    highs = Highs(options, time.monotonic() + seconds, tee)
-    if not all(map(is_linear, program.terms())):
+    if not program.is_linear():
         raise InputError(
             "HiGHS takes only linear models here. Use it as mip_solver, and Ipopt as nlp_solver."
         )
     matrix = Matrix.of(program)
-    return _solve_milp(highs, matrix) if matrix.integer.any() else _solve_lp(highs, matrix)
+    return _solve_milp(request, matrix) if matrix.integer.any() else _solve_lp(request, matrix)
 
 
-def checked(program: Program, claim: Outcome, options: Mapping[str, Any], seconds: float) -> Outcome:
+def checked(program: Program, claim: Outcome, request: Request) -> Outcome:
     """Another solver's outcome; or HiGHS's, where that solver says infeasible or cannot be believed."""
     matrix = Matrix.of(program)
     is_tame = _is_tame(matrix.without_noise())
     if claim.status == "infeasible" or (claim.status == "optimal" and not is_tame):
-        return run(program, options, seconds)
+        return run(program, request)
     if claim.status == "optimal" and math.isinf(claim.bound) and not matrix.integer.any():
         return replace(claim, bound=claim.objective)  # not every interface reports one
     return claim if is_tame else replace(claim, bound=-math.inf)
@@ -66,16 +64,16 @@ def _gap(matrix: Matrix, objective: float, bound: float) -> float:
     return float(gap_between(objective, bound, matrix.objective_scale)) / (GAP / 10)
 
 
-def _solve_lp(highs: Highs, matrix: Matrix) -> Run:
-    best, bound, endings = Run("failed"), -math.inf, []
-    for found in _attempts(highs, matrix):
+def _solve_lp(request: Request, matrix: Matrix) -> Outcome:
+    best, bound, endings = Outcome("failed"), -math.inf, []
+    for found in _attempts(request, matrix):
         endings.append(found.status)
         if found.status == "time_limit" or found.stopped:
             return found if best.point is None else replace(best, bound=bound)
         prices = -found.row_multipliers
         has_ray = found.status == "infeasible" and len(prices) > 0
         if has_ray and best.point is None and matrix.is_refuted_by(prices):
-            return Run("infeasible", bound=math.inf, message=found.message)
+            return Outcome("infeasible", bound=math.inf, message=found.message)
         if found.status != "optimal" or found.point is None:
             continue
         point = np.clip(found.point, matrix.lower, matrix.upper)
@@ -89,32 +87,32 @@ def _solve_lp(highs: Highs, matrix: Matrix) -> Run:
         if abs(_gap(matrix, best.objective, bound)) <= 1:
             break
     if "unbounded" in endings and bound == -math.inf:
-        return Run("unbounded", message="Unbounded")
+        return Outcome("unbounded", message="Unbounded")
     if best.point is None:
         best.message = "HiGHS gave no answer that passes a check"
     return replace(best, bound=bound)
 
 
-def _attempts(highs: Highs, matrix: Matrix) -> Iterator[Run]:
+def _attempts(request: Request, matrix: Matrix) -> Iterator[Outcome]:
     """The LP in one set of units after another, since tolerances hide different things in each."""
-    yield highs.solve(matrix)
+    yield highs.solve(request, matrix)
     balanced = matrix.balance()
-    found = highs.solve(matrix, balanced, **_CAREFUL)
+    found = highs.solve(request, matrix, balanced, **_CAREFUL)
     yield found
     # Rounding alone can make large rows contradict one another.
     low, high = matrix.low - 2e-16 * abs(matrix.low), matrix.high + 2e-16 * abs(matrix.high)
     wider = replace(matrix, low=low, high=high)
     sizes = balanced[1] if found.point is None else np.maximum(abs(found.point), 1e-3 * balanced[1])
     for each in (sizes, np.where(np.isfinite(matrix.reach), matrix.reach, sizes)):
-        yield highs.solve(wider, matrix.units_by_size(each), **_CAREFUL)
-    yield highs.solve(wider, None, **_CAREFUL)
+        yield highs.solve(request, wider, matrix.units_by_size(each), **_CAREFUL)
+    yield highs.solve(request, wider, None, **_CAREFUL)
 
 
-def _solve_milp(highs: Highs, matrix: Matrix) -> Run:
+def _solve_milp(request: Request, matrix: Matrix) -> Outcome:
     plain, units = matrix.without_noise(), None
     if _is_tame(plain):
-        return _on_its_word(highs, plain, None)
-    proof = _branch_and_bound(highs, matrix)
+        return _on_its_word(request, plain, None)
+    proof = _branch_and_bound(request, matrix)
     if proof.status != "failed":
         return proof
     spread = plain.spread()
@@ -122,46 +120,45 @@ def _solve_milp(highs: Highs, matrix: Matrix) -> Run:
     balanced = rows, columns, min(objective, 1.0)  # a larger unit would loosen the solver's gap
     if spread > TOLERABLE and plain.in_units(*balanced).spread() < spread:
         units, spread = balanced, plain.in_units(*balanced).spread()
-    found = _on_its_word(highs, plain, units)
+    found = _on_its_word(request, plain, units)
     refuted = proof.point is not None and not _gap(matrix, proof.objective, found.bound) >= -1
     if spread <= TOLERABLE and not refuted:
-        best = min(found, proof, key=lambda each: each.objective)
+        best = lowest(found, proof)
         return replace(found, point=best.point, objective=best.objective)
-    best = min(proof, _with_whole_values(highs, matrix, found.point), key=lambda each: each.objective)
+    best = lowest(proof, _with_whole_values(request, matrix, found.point))
     status = "time_limit" if found.status == "time_limit" else "failed" if best.point is None else "optimal"
     return replace(best, status=status, bound=proof.bound, message=too_spread(spread), stopped=found.stopped)
 
 
-def _on_its_word(highs: Highs, matrix: Matrix, units: Units | None) -> Run:
-    found = highs.solve(matrix, units)
+def _on_its_word(request: Request, matrix: Matrix, units: Units | None) -> Outcome:
+    found = highs.solve(request, matrix, units)
     if found.status == "infeasible":  # its presolve calls some feasible models so
-        again = replace(highs, options={**highs.options, "presolve": "off"})
-        found = again.solve(matrix, units)
+        found = highs.solve(request.with_options({"presolve": "off"}), matrix, units)
     return replace(found, bound=math.inf) if found.status == "infeasible" else found
 
 
-def _with_whole_values(highs: Highs, matrix: Matrix, point: np.ndarray | None) -> Run:
+def _with_whole_values(request: Request, matrix: Matrix, point: np.ndarray | None) -> Outcome:
     """The best point that has this one's integers, rounded."""
     if point is None:
-        return Run("failed")
+        return Outcome("failed")
     lower, upper = np.where(matrix.integer, point.round(), [matrix.lower, matrix.upper])
-    found = _solve_lp(highs, replace(matrix, lower=lower, upper=upper, integer=matrix.integer & False))
-    return Run(found.status, found.point, found.objective)
+    found = _solve_lp(request, replace(matrix, lower=lower, upper=upper, integer=matrix.integer & False))
+    return Outcome(found.status, found.point, found.objective)
 
 
-def _branch_and_bound(highs: Highs, matrix: Matrix) -> Run:
+def _branch_and_bound(request: Request, matrix: Matrix) -> Outcome:
     """It ends `failed`, with its best point and bound, if the allowed work does not close the gap."""
-    highs = replace(highs, tee=False)  # the logs of hundreds of LPs help nobody
-    best, settled, order = Run("failed"), math.inf, itertools.count()
+    request = replace(request, tee=False)  # the logs of hundreds of LPs help nobody
+    best, settled, order = Outcome("failed"), math.inf, itertools.count()
     nodes = [(-math.inf, 0, replace(matrix, integer=matrix.integer & False))]
     for _ in range(_WORK // (1000 + 10 * len(matrix.values))):
         if not nodes or _gap(matrix, best.objective, nodes[0][0]) <= 1:
             break
         inherited, _, node = heapq.heappop(nodes)
-        relaxed = _solve_lp(highs, node)
+        relaxed = _solve_lp(request, node)
         bound, point = max(inherited, relaxed.bound), relaxed.point
         if point is not None and abs(point - point.round())[matrix.integer].max() < 1e-3:
-            best = min(best, _with_whole_values(highs, matrix, point), key=lambda each: each.objective)
+            best = lowest(best, _with_whole_values(request, matrix, point))
         done = (
             relaxed.status in ("infeasible", "unbounded", "time_limit")
             or _gap(matrix, best.objective, bound) <= 1
@@ -173,7 +170,7 @@ def _branch_and_bound(highs: Highs, matrix: Matrix) -> Run:
             settled = min(settled, bound)
     bound = min(settled, nodes[0][0] if nodes else math.inf)
     if bound == math.inf and best.point is None:
-        return Run("infeasible", bound=bound, message="Infeasible")
+        return Outcome("infeasible", bound=bound, message="Infeasible")
     status = "optimal" if _gap(matrix, best.objective, bound) <= 1 else "failed"
     return replace(best, status=status, bound=min(bound, best.objective), message=status.title())
 

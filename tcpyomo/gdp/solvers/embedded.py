@@ -5,7 +5,6 @@ import io
 import math
 import re
 import threading
-import time
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
@@ -15,10 +14,11 @@ import casadi
 import numpy as np
 
 from ..program.graph import FUNCTIONS, OPERATORS, Node, Term, reachable, replay
-from ..program.program import Program, Run
+from ..program.program import Outcome, Program
 from .calling import Answer, Compiled, Recipe, call_apart
 from .interrupting import in_time
 from .options import file_text, in_file, plain, refusal
+from .request import Request
 from .silence import diverted
 
 # Neither MUMPS nor Pyomo's capture of solver output is safe across threads.
@@ -37,7 +37,6 @@ _STATUS = {
 }
 _SET_UP = 1e-4  # a generous guess at the seconds that set-up takes for each node
 _NEGLIGIBLE = 0.2  # seconds
-Caller = Callable[[Recipe, Mapping[str, Any]], Answer | None]
 _KEPT = 128
 _compiled: dict[Any, Any] = {}  # set-up costs more than a solve, and does not depend on the coefficients
 
@@ -52,53 +51,41 @@ def describe(name: str) -> str:
     return f"{name.title()}{version} (embedded, CasADi {casadi.__version__})"
 
 
-def run(
-    name: str,
-    program: Program,
-    options: Mapping[str, Any],
-    seconds: float,
-    tee: bool = False,
-    multipliers: tuple[Any, Any] = (0.0, 0.0),
-    call: Caller | None = None,
-) -> Run:
-    """Solve with "ipopt" or "bonmin". `multipliers` start those of the rows and the bounds.
-
-    `call` sets the solver up and runs it, in place of one that is kept for problems of the same shape.
-    """
-    if seconds <= 0:
-        return Run("time_limit", message="Maximum_WallTime_Exceeded")
-    deadline, terms = time.monotonic() + seconds, program.terms()
-    nodes = reachable(terms)
-    inputs = _inputs(program, [node for node in nodes if node.kind == "sum"], multipliers)
-    set_up = _SET_UP * len(nodes)
-    slow = set_up > _NEGLIGIBLE
-    if call is None and slow and set_up > 0.05 * seconds + 0.5:  # it could overrun the time limit
-        call = partial(call_apart, deadline=deadline, tee=tee)
-    filed = in_file(file_text(options)) if name == "ipopt" else {}  # these win, as in the Ipopt program
-    chosen = _own_options(name, seconds, tee) | {key: options[key] for key in options if key not in filed}
-
-    def recipe() -> Recipe:
-        discrete = {"discrete": program.integer.tolist()} if name == "bonmin" else {}
-        return _recipe(name, _problem(program, terms, nodes), chosen, discrete)
-
+def run(name: str, program: Program, request: Request, multipliers: tuple[Any, Any] = (0.0, 0.0)) -> Outcome:
+    """Solve with "ipopt" or "bonmin". `multipliers` start those of the rows and the bounds."""
+    if request.seconds_left <= 0:
+        return Outcome("time_limit", message="Maximum_WallTime_Exceeded")
     # Bonmin prints whatever its log levels say, and CasADi sends that to Python's own streams.
     with LOCK, contextlib.ExitStack() as quiet:
-        if not tee:
+        if not request.tee:
             quiet.enter_context(diverted("stdout", io.StringIO()))
             quiet.enter_context(diverted("stderr", io.StringIO()))
         try:
-            if call is None:
-                answer: Answer | None = _kept(
-                    (_structure(terms, nodes), len(program.start)), chosen, recipe
-                ).call(inputs)
-            else:
-                ready = in_time(seconds if slow else math.inf, recipe)
-                answer = call(ready, inputs) if ready else None
+            answer = _call(name, program, request, multipliers)
         except RuntimeError as error:
-            return _crash(name, error, options, call)
+            return _crash(name, error, request)
+    options = request.options
     if answer and answer[1]["return_status"] == "Invalid_Option" and "linear_solver" in options:
         raise refusal(name.title(), "linear_solver", options["linear_solver"])  # one that this build lacks
-    return _as_run(*answer) if answer else Run("time_limit", message="Maximum_WallTime_Exceeded")
+    return _as_outcome(*answer) if answer else Outcome("time_limit", message="Maximum_WallTime_Exceeded")
+
+
+def _call(name: str, program: Program, request: Request, multipliers: tuple[Any, Any]) -> Answer | None:
+    """Ipopt runs here, on a solver that is kept, unless its set-up could overrun the time limit."""
+    seconds, terms = request.seconds_left, program.terms()
+    nodes = reachable(terms)
+    inputs = _inputs(program, [node for node in nodes if node.kind == "sum"], multipliers)
+    options = _options(name, request)
+
+    def recipe() -> Recipe:
+        discrete = {"discrete": program.integer.tolist()} if name == "bonmin" else {}
+        return _recipe(name, _problem(program, terms, nodes), options, discrete)
+
+    set_up = _SET_UP * len(nodes)
+    if name == "ipopt" and set_up <= 0.05 * seconds + 0.5:
+        return _kept((_structure(terms, nodes), len(program.start)), options, recipe).call(inputs)
+    ready = in_time(seconds if set_up > _NEGLIGIBLE else math.inf, recipe)
+    return call_apart(ready, inputs, request.deadline, request.tee) if ready else None
 
 
 def gradients(terms: list[Term], point: np.ndarray) -> list[dict[int, float]]:
@@ -136,9 +123,9 @@ def _inputs(program: Program, sums: list[Node], multipliers: tuple[Any, Any]) ->
     }
 
 
-def _as_run(found: Mapping[str, np.ndarray], stats: Mapping[str, Any]) -> Run:
+def _as_outcome(found: Mapping[str, np.ndarray], stats: Mapping[str, Any]) -> Outcome:
     ending = stats["return_status"]
-    return Run(
+    return Outcome(
         _STATUS.get(ending, "failed"),
         found["x"],
         float(found["f"][0]),
@@ -150,12 +137,14 @@ def _as_run(found: Mapping[str, np.ndarray], stats: Mapping[str, Any]) -> Run:
     )
 
 
-def _own_options(name: str, seconds: float, tee: bool) -> dict[str, Any]:
-    options: dict[str, Any] = {} if tee and name == "ipopt" else {"print_level": 0, "sb": "yes"}
+def _options(name: str, request: Request) -> dict[str, Any]:
+    given, seconds = request.options, request.seconds_left
+    options: dict[str, Any] = {} if request.tee and name == "ipopt" else {"print_level": 0, "sb": "yes"}
     if math.isfinite(seconds):
         # In steps of 3%, so that a running clock does not make every set-up a new one.
         options["max_wall_time"] = 1.03 ** math.ceil(math.log(max(seconds, 1e-12), 1.03))
-    return options
+    filed = in_file(file_text(given)) if name == "ipopt" else {}  # these win, as in the Ipopt program
+    return options | {key: given[key] for key in given if key not in filed}
 
 
 def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
@@ -180,20 +169,19 @@ def _recipe(name: str, symbols: list[Any], options: dict[str, Any], settings: di
     return Recipe(name, problem, {name: options, **silent, **settings})
 
 
-def _crash(name: str, error: RuntimeError, options: Mapping[str, Any], call: Caller | None) -> Run:
+def _crash(name: str, error: RuntimeError, request: Request) -> Outcome:
     """CasADi seldom says which option is at fault, so each is tried alone on a problem that cannot fail."""
     x = casadi.SX.sym("x")
-    suspects = {**options, **plain(in_file(file_text(options)))}
-    for option in (
-        suspects if re.search("option|initializ|type|cast|convert|is_", str(error), re.IGNORECASE) else ()
-    ):
+    suspects = {**request.options, **plain(in_file(file_text(request.options)))}
+    is_about_options = re.search("option|initializ|type|cast|convert|is_", str(error), re.IGNORECASE)
+    for option in suspects if is_about_options else ():
         alone = {"print_level": 0, "sb": "yes", option: suspects[option], "option_file_name": ""}
         try:
             recipe = _recipe(name, [x, casadi.SX(0, 1), x * x, casadi.SX(0, 1)], alone, {})
             recipe.compile()
-            if name == "bonmin" and call:  # it reads its options only as it solves
-                call(recipe, {"lbx": -1.0, "ubx": 1.0})
+            if name == "bonmin":  # it reads its options only as it solves
+                call_apart(recipe, {"lbx": -1.0, "ubx": 1.0}, request.deadline, request.tee)
         except RuntimeError:
             raise refusal(name.title(), option, suspects[option]) from None
     lines = str(error).strip().splitlines() or [""]
-    return Run("failed", message=re.sub(r"^(RuntimeError: )?\S*:\d+: ", "", lines[-1]))
+    return Outcome("failed", message=re.sub(r"^(RuntimeError: )?\S*:\d+: ", "", lines[-1]))

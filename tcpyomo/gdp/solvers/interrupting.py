@@ -1,12 +1,13 @@
 """Stopping Python code that never looks at the clock, such as a Pyomo transformation of a large model."""
 
 import ctypes
-import logging
 import math
 import sys
 import threading
 from collections.abc import Callable
 from typing import TypeVar
+
+from .silence import without_log
 
 Result = TypeVar("Result")
 _AGAIN = 0.25  # seconds until the next try, in case the work has swallowed the exception
@@ -25,21 +26,20 @@ def in_time(seconds: float, work: Callable[[], Result]) -> Result | None:
         return None
     if math.isinf(seconds):
         return work()
-    target, done, stopping = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
-    working, hushed = True, list[logging.Logger]()
+    # Pyomo logs any exception that passes through a component's construction as an error.
+    with without_log("pyomo", when=lambda: sys.exc_info()[0] is _OutOfTime):
+        return _watched(seconds, work)
 
-    def is_news(_: logging.LogRecord) -> bool:
-        """Pyomo logs any exception that passes through a component's construction as an error."""
-        return sys.exc_info()[0] is not _OutOfTime
+
+def _watched(seconds: float, work: Callable[[], Result]) -> Result | None:
+    target, done, stopping = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+    working = True
 
     def watch() -> None:
         wait = min(seconds, threading.TIMEOUT_MAX)
         while not done.wait(wait):
             with stopping:
                 if working:
-                    hushed[:] = _pyomo_loggers()
-                    for logger in hushed:
-                        logger.addFilter(is_news)
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(_OutOfTime))
             wait = _AGAIN
 
@@ -54,11 +54,3 @@ def in_time(seconds: float, work: Callable[[], Result]) -> Result | None:
     except _OutOfTime:
         done.set()
         return None
-    finally:
-        for logger in hushed:
-            logger.removeFilter(is_news)
-
-
-def _pyomo_loggers() -> list[logging.Logger]:
-    known = logging.root.manager.loggerDict.copy().values()
-    return [each for each in known if isinstance(each, logging.Logger) and each.name.startswith("pyomo")]

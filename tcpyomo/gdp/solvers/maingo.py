@@ -11,10 +11,11 @@ from typing import Any
 import maingopy
 import numpy as np
 
-from ..program.graph import reachable, replay
+from ..program.graph import replay, unknown_kind
 from ..program.intervals import implied_box
 from ..program.program import Outcome, Program
 from .options import refusal
+from .request import Request
 
 _NATIVE = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan")
 _FUNCTIONS = {name: getattr(maingopy, name) for name in _NATIVE} | {
@@ -22,8 +23,8 @@ _FUNCTIONS = {name: getattr(maingopy, name) for name in _NATIVE} | {
     "pow": lambda x, k: maingopy.pow(x, int(k) if k == int(k) else k),
     "log10": lambda x: maingopy.log(x) / math.log(10),
 }
-_ROW_TOLERANCE = 1e-8  # its own 1e-6 lets a bound fall further below the optimum than a proof allows
-_OWN = {"writeResultFile": False, "deltaEq": _ROW_TOLERANCE, "deltaIneq": _ROW_TOLERANCE, "epsilonR": 1e-9}
+# Its own 1e-6 on rows lets a bound fall further below the optimum than a proof allows.
+_OWN = {"writeResultFile": False, "deltaEq": 1e-8, "deltaIneq": 1e-8, "epsilonR": 1e-9, "maxTime": 1e9}
 
 
 class _Model(maingopy.MAiNGOmodel):
@@ -53,25 +54,23 @@ class _Model(maingopy.MAiNGOmodel):
         return stated
 
 
-def run(
-    program: Program, gap: float, enough: float, options: Mapping[str, Any], seconds: float, tee: bool
-) -> Outcome:
+def run(program: Program, gap: float, enough: float, request: Request) -> Outcome:
     """Solve to an absolute `gap`, or until the bound shows that no point is below `enough`."""
-    if seconds <= 0:
+    if request.seconds_left <= 0:
         return Outcome("time_limit")
-    for node in reachable(program.terms()):
-        if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
-            return Outcome("failed", message=f"MAiNGO has no {node.kind.replace('raised', 'varying power')}")
+    kind = unknown_kind(program.terms(), _FUNCTIONS)
+    if kind:
+        return Outcome("failed", message=f"MAiNGO has no {kind.replace('raised', 'varying power')}")
     box = np.array([*implied_box(program).values()]).reshape(-1, 2)
     if not np.isfinite(box).all():
         return Outcome("failed", message="MAiNGO needs finite bounds on every variable")
     model = _Model(program, box)  # the solver does not keep it alive
     solver = maingopy.MAiNGO(model)
-    limit = max(min(seconds, 1e9), 1.0)  # it counts whole seconds
-    settings = {**_OWN, "epsilonA": gap, "maxTime": 1e9, "maxwTime": limit, "loggingDestination": int(tee)}
+    limit = max(min(request.seconds_left, 1e9), 1.0)  # it counts whole seconds
+    settings = {**_OWN, "epsilonA": gap, "maxwTime": limit, "loggingDestination": int(request.tee)}
     if math.isfinite(enough):
         settings["targetLowerBound"] = enough
-    settings |= options
+    settings |= request.options
     for name, value in settings.items():
         _set(solver, name, value)
     try:

@@ -5,8 +5,6 @@ Pyomo's own interface captures SCIP's log through a pipe, which can hang once th
 
 import math
 import re
-import time
-from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
@@ -17,10 +15,11 @@ import pyscipopt
 from pyscipopt.scip import buildGenExprObj
 
 from ...errors import InputError
-from ..program.graph import linear_form, reachable, replay
+from ..program.graph import linear_form, replay, unknown_kind
 from ..program.intervals import nears_a_pole
 from ..program.program import Outcome, Program
 from .interrupting import in_time
+from .request import Request
 from .silence import sifted
 
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")} | {
@@ -54,43 +53,36 @@ def describe() -> str:
     return f"SCIP {version} (PySCIPOpt {pyscipopt.__version__})"
 
 
-def run(
-    program: Program, gap: float, enough: float, options: Mapping[str, Any], seconds: float, tee: bool
-) -> Outcome:
+def run(program: Program, gap: float, enough: float, request: Request) -> Outcome:
     """Solve to an absolute `gap`, or until the bound shows that no point is below `enough`.
 
     Its presolve calls some feasible models infeasible, so that claim must be made without it too.
     """
-    deadline = time.monotonic() + seconds
-    outcome = _run(program, gap, enough, options, seconds, tee)
+    kind = unknown_kind(program.terms(), _FUNCTIONS)
+    if kind == "raised":
+        return Outcome("failed", message="SCIP cannot take a varying power of a base that may be 0 or less")
+    if kind:
+        return Outcome("failed", message=f"SCIP has no {kind}")
+    outcome = _run(program, gap, enough, request)
     if outcome.status == "infeasible":
-        plain = {**options, "presolving/maxrounds": 0}
-        outcome = _run(program, gap, enough, plain, deadline - time.monotonic(), tee)
+        return _run(program, gap, enough, request.with_options({"presolving/maxrounds": 0}))
     return outcome
 
 
-def _run(
-    program: Program, gap: float, enough: float, options: Mapping[str, Any], seconds: float, tee: bool
-) -> Outcome:
-    for node in reachable(program.terms()):
-        if node.kind not in (*_FUNCTIONS, "variable", "sum", "product", "power"):
-            lacking = "cannot take a varying power of a base that may be 0 or less"
-            return Outcome(
-                "failed", message=f"SCIP {lacking if node.kind == 'raised' else 'has no ' + node.kind}"
-            )
-    deadline, model = time.monotonic() + seconds, pyscipopt.Model()
-    model.hideOutput(not tee)
+def _run(program: Program, gap: float, enough: float, request: Request) -> Outcome:
+    model, seconds = pyscipopt.Model(), request.seconds_left
+    model.hideOutput(not request.tee)
     large = len(program.rows) > 100
     variables = in_time(seconds if large or seconds <= 0 else math.inf, lambda: _state(model, program))
     if variables is None:
         return Outcome("time_limit")
-    settings = {"limits/absgap": gap, "limits/time": min(max(deadline - time.monotonic(), 0.0), 1e20)}
+    settings = {"limits/absgap": gap, "limits/time": min(max(request.seconds_left, 0.0), 1e20)}
     if nears_a_pole(program):
         # SCIP would fix x at 0 because log x is least there, and then find the model infeasible.
         settings["misc/allowstrongdualreds"] = False
     if math.isfinite(enough):
         settings["limits/dual"] = enough
-    for name, value in {**settings, **options}.items():
+    for name, value in {**settings, **request.options}.items():
         try:
             model.setParam(name, value)
         except (LookupError, ValueError, TypeError):
@@ -99,14 +91,14 @@ def _run(
             ) from None
     complaints: list[str] = []
     try:
-        with nullcontext() if tee else sifted(2, _COMPLAINT, complaints):
+        with nullcontext() if request.tee else sifted(2, _COMPLAINT, complaints):
             model.optimize()
     except Exception as error:  # PySCIPOpt raises plain Exception, as for numerical trouble in an LP
         return Outcome("failed", message=" ".join([str(error), *complaints[-1:]]))
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
     if model.getStatus() == "inforunbd" and program.objective != 0:
-        found = run(replace(program, objective=0.0), gap, math.inf, options, deadline - time.monotonic(), tee)
+        found = run(replace(program, objective=0.0), gap, math.inf, request)
         return Outcome(found.status.replace("optimal", "unbounded"), message=found.message)
     bound = model.getDualbound()
     outcome = Outcome(_STATUS.get(model.getStatus(), "failed"), message=model.getStatus())

@@ -7,7 +7,7 @@ import re
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 _DESCRIPTOR = threading.Lock()  # so that two threads cannot restore it in the wrong order
@@ -53,12 +53,12 @@ def diverted(name: str, target: TextIO) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def without_log(package: str) -> Iterator[None]:
+def without_log(package: str, when: Callable[[], bool] = lambda: True) -> Iterator[None]:
     """Drop what a package logs from this thread."""
     thread = threading.get_ident()
 
     def is_wanted(record: logging.LogRecord) -> bool:
-        return threading.get_ident() != thread or record.name.partition(".")[0] != package
+        return not (threading.get_ident() == thread and record.name.partition(".")[0] == package and when())
 
     handlers = [*logging.getLogger(package).handlers, *logging.root.handlers]
     for handler in handlers:
