@@ -47,10 +47,6 @@ class Mix:
         self.by_frequency = self.by_cycle.copy()
         self.by_frequency[:, CYCLE] = 1 / self._mean(1 / policies[:, [CYCLE]])[:, 0]
 
-    @property
-    def is_wide(self) -> bool:
-        return bool(self._spread.max() > _WIDE or self._is_torn.any())
-
     def splits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The pieces whose mixes are widest, each with the decision to split and its value."""
         torn, widest = self._is_torn.any(axis=1), self._spread.max(axis=1)

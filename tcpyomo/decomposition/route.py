@@ -67,13 +67,13 @@ class _Route:
         self.estimate = -math.inf  # the best bound if the estimated cuts hold
         self.bound = -math.inf  # the best that is proved
         self.seen: set[tuple[float, ...]] = set()
-        self.waiting: list[Mix] = []  # plans that are not yet polished
+        self.unpolished: Mix | None = None
         self.steps = 0
 
     def run(self) -> Search | None:
         with self.settings.sooner(_SHARE):
             in_time(self.settings.seconds_left, self._search_and_prove)
-        self._polish(math.inf)
+        self._polish()  # in case the clock stopped that
         return self._conclude()
 
     def _search_and_prove(self) -> None:
@@ -145,11 +145,10 @@ class _Route:
 
     def _cut_all(self, prices: list[np.ndarray], objective: float) -> None:
         """For each set of prices, a cut on every piece that has none like it."""
-        on_ports, tolerances = zip(
-            *[self._prices_and_tolerance(each, objective) for each in prices], strict=True
-        )
+        pairs = [self._prices_and_tolerance(each, objective) for each in prices]
+        on_ports, tolerances = map(np.concatenate, zip(*pairs, strict=True))
         owners = np.tile(np.arange(len(self.pieces)), len(prices))
-        self.cuts.add_new(owners, np.concatenate(on_ports), np.concatenate(tolerances))
+        self.cuts.add_new(owners, on_ports, tolerances)
 
     def _choose(self, levels: np.ndarray) -> Choice:
         engine = milp_engine(self.settings, self.hasty)
@@ -169,7 +168,6 @@ class _Route:
         self.estimate = choice.bound if choice.status == "optimal" else max(self.estimate, choice.bound)
         if self.cuts.are_proved:
             self.bound = self.estimate
-        self._polish(self.estimate)
         if self._reaches(self.estimate):
             return "optimal"
         has_learnt = choice.pieces is not None and self._price(choice.pieces, choice.integers)
@@ -190,25 +188,20 @@ class _Route:
         plan = self.master.plan(chosen, integers, _ACCURACY, self.settings.seconds_left)
         if plan is None:
             return False
-        was_split = math.isfinite(plan.objective) and self._follow(plan, repeated)
+        was_split = math.isfinite(plan.objective) and self._follow(plan)
         if not self._reaches(self.estimate):
             if not was_split:
                 self._cut(chosen, plan.prices, plan.objective)
             self._cut_all([plan.prices], plan.objective)
         return was_split or not repeated
 
-    def _follow(self, plan: Plan, repeated: bool) -> bool:
-        """Turn a plan into a point, now or later. True if it promised more than that, and was split."""
+    def _follow(self, plan: Plan) -> bool:
+        """Turn a plan into a point. True if it promised more than that, and was split."""
         if self._reaches(plan.objective, 0.2):
             return False
-        mix = Mix(plan, self.master)
-        self.waiting.append(mix)
-        # Polishing is slow on a large parent, so a plan that will do as it promises can wait its turn.
-        if self.found.best.point is None or repeated or mix.is_wide:
-            self._polish(math.inf)
-        else:
-            self._polish(self.estimate)
-        if mix in self.waiting or self._reaches(plan.objective, 0.2):
+        mix = self.unpolished = Mix(plan, self.master)
+        self._polish()
+        if self._reaches(plan.objective, 0.2):
             return False
         pieces, decisions, values = mix.splits()
         if len(pieces):
@@ -218,22 +211,15 @@ class _Route:
             self._bound_ports(np.append(pieces, parts))
         return len(pieces) > 0
 
-    def _polish(self, bound: float) -> None:
-        """Polish the waiting plans that reach the bound, best first, while they promise a gain."""
-        self.waiting.sort(key=lambda mix: mix.objective)
-        while self.waiting and not self._reaches(self.waiting[0].objective, 0.01):
-            if self._gap(self.waiting[0].objective, bound) > 0.7 * GAP:
-                return
-            found = polish(self.program, self.waiting[0], self.settings)
+    def _polish(self) -> None:
+        if self.unpolished:
+            found = polish(self.program, self.unpolished, self.settings)
             self.found = min(self.found, found, key=lambda each: each.best.objective)
-            self.waiting = self.waiting[1:] if self.settings.seconds_left > 0 else []
-
-    def _gap(self, objective: float, bound: float) -> float:
-        return gap_between(objective, bound, self.master.scales[0])
+            self.unpolished = None
 
     def _reaches(self, bound: float, share: float = 0.9) -> bool:
         """Whether the best point lies within a share of the allowed gap above this bound."""
-        return self._gap(self.found.best.objective, bound) <= share * GAP
+        return gap_between(self.found.best.objective, bound, self.master.scales[0]) <= share * GAP
 
     def _conclude(self) -> Search | None:
         found, best = self.found, self.found.best
