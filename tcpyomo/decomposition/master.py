@@ -95,7 +95,7 @@ class Master:
         self.scales = np.ones(len(self.rows))
         for row in np.flatnonzero(counts):
             self.scales[row] = np.median(spreads.data[spreads.indptr[row] : spreads.indptr[row + 1]])
-        self._elastic = np.flatnonzero(counts[1:]) + 1
+        self.elastic = np.flatnonzero(counts[1:]) + 1
 
     def pushes(self, side: int) -> np.ndarray:
         """For each piece and port, whether a row wants the port lower (side 1) or higher (side -1)."""
@@ -131,7 +131,7 @@ class Master:
     ) -> Plan | None:
         """The best mix of the allowed pieces' policies, to within a relative gap."""
         pieces, members = self.pieces, self._members[self.pieces.origin[allowed]]
-        lp = _Restricted(self, fixed, self._elastic, seconds)
+        lp = _Restricted(self, fixed, seconds)
         lp.add(pieces.columns.take(np.isin(pieces.columns.pieces, allowed)))
         plan = None
         for _ in range(rounds):
@@ -161,16 +161,14 @@ class Master:
 class _Restricted:
     """The master's LP over some columns. HiGHS keeps its basis as more are added."""
 
-    def __init__(
-        self, master: Master, fixed: Mapping[int, float], elastic: np.ndarray, seconds: float
-    ) -> None:
+    def __init__(self, master: Master, fixed: Mapping[int, float], seconds: float) -> None:
         self.master, self.columns = master, master.pieces.columns.take(np.arange(0))
         self.highs = highspy.Highs()
         for name, value in {**_LP, "time_limit": max(seconds, 0.0)}.items():
             self.highs.setOptionValue(name, value)
         low, high = (master.low / master.scales)[1:], (master.high / master.scales)[1:]
         self.highs.addRows(len(low), low, high, 0, np.zeros(len(low), np.int32), [], [])
-        program = master.decomposition.program
+        program, elastic = master.decomposition.program, master.elastic
         lower = [fixed.get(each, program.lower[each]) for each in master.variables]
         upper = [fixed.get(each, program.upper[each]) for each in master.variables]
         self._add(master.scaled(master.parent), np.array(lower), np.array(upper))
@@ -194,9 +192,8 @@ class _Restricted:
         if len(self._penalties) == 1:
             return False
         del self._penalties[0]
-        self.highs.changeColsCost(
-            len(self._slacks), self._slacks, np.full(len(self._slacks), self._penalties[0])
-        )
+        costs = np.full(len(self._slacks), self._penalties[0])
+        self.highs.changeColsCost(len(self._slacks), self._slacks, costs)
         return True
 
     def add(self, columns: Columns) -> None:

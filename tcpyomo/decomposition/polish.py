@@ -102,9 +102,8 @@ def _variables_at(subproblem: Subproblem, policy: Mapping[str, float]) -> Iterat
         for side in [each.side(bool(found.is_above(each))) for each in jumps]:
             if side in getattr(block, "sides", ()):
                 yield block.sides[side].binary_indicator_var, 1.0
-        levels |= {"order_frequency": 1 / cycle} | {
-            f"{name}_in_use": value for name, value in vars(p).items()
-        }
+        levels["order_frequency"] = 1 / cycle
+        levels |= {f"{name}_in_use": value for name, value in vars(p).items()}
         for name, value in vars(found.with_spans).items():
             levels |= {name: value, f"{name}_share": value / cycle}
     for name, value in levels.items():

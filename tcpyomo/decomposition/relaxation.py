@@ -4,6 +4,7 @@ Each piece has a binary, and a variable for each port that the rows read. A cut'
 the binary, so the cut also holds for a piece that is not chosen, whose ports are zero.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,13 +74,8 @@ def _program(master: Master, cuts: Cuts, levels: np.ndarray) -> Program:
     first_binary, first_port = len(master.variables), len(master.variables) + len(pieces)
     port_columns = np.zeros(pieces.size.shape, int)
     port_columns[owners, ports] = first_port + np.arange(len(owners))
-    planes = _planes(
-        cuts,
-        levels - (cuts.prices * zero[cuts.owners]).sum(axis=1),
-        first_binary,
-        port_columns,
-        matrix.shape[1],
-    )
+    from_zero = levels - (cuts.prices * zero[cuts.owners]).sum(axis=1)
+    planes = _planes(cuts, from_zero, first_binary, port_columns, matrix.shape[1])
     is_open = ~np.isin(np.arange(len(pieces)), cuts.owners[levels == math.inf])
     free = np.full(len(owners), math.inf)
     lower = np.concatenate([parent.lower[master.variables], np.zeros(len(pieces)), -free])
@@ -124,8 +120,6 @@ def _centring(matrix: Any) -> np.ndarray:
 def _terms(graph: Graph, matrix: Any) -> list[Any]:
     matrix = sparse.csr_array(matrix)
     variables = [graph.variable(column) for column in range(matrix.shape[1])]
-    entries = list(
-        zip(matrix.data.tolist(), [variables[each] for each in matrix.indices.tolist()], strict=True)
-    )
-    ends = matrix.indptr.tolist()
-    return [graph.sum(entries[first:last]) for first, last in zip(ends, ends[1:], strict=False)]
+    nodes = [variables[each] for each in matrix.indices.tolist()]
+    entries = list(zip(matrix.data.tolist(), nodes, strict=True))
+    return [graph.sum(entries[first:last]) for first, last in itertools.pairwise(matrix.indptr.tolist())]

@@ -77,9 +77,8 @@ class Engine:
         """Solve a program without disjunctions."""
         deadline = time.monotonic() + seconds
         if isinstance(self.solver, EmbeddedSolver):
-            return self.solver.run(
-                program, Request({**self.solver.options, **self.options}, deadline, self.tee)
-            )
+            options = {**self.solver.options, **self.options}
+            return self.solver.run(program, Request(options, deadline, self.tee))
         copy = in_time(seconds, lambda: Copy(program))
         if copy is None:
             return Outcome("time_limit")
@@ -156,11 +155,10 @@ def _named(role: str, name: str) -> Any:
         except Exception:  # Pyomo's interfaces report a missing solver with assorted exceptions
             pass
     command = HOW_TO_INSTALL.get(name.removeprefix("appsi_").partition("_")[0])
+    match = nearest(name, [*pyo.SolverFactory, *IPOPT_SOURCES], 0.75)
     if command:
         fix = f"Install it: {command}"
-    elif name not in pyo.SolverFactory and (
-        match := nearest(name, [*pyo.SolverFactory, *IPOPT_SOURCES], 0.75)
-    ):
+    elif match and name not in pyo.SolverFactory:
         fix = f"Did you mean {match!r}?"
     else:
         fix = "Install it as its maker describes and put it on PATH, or see `tcpyomo solvers`."

@@ -189,10 +189,8 @@ class EmbeddedSolver(ABC):
         if run.stopped:
             solver.termination_condition = TerminationCondition.maxIterations
         solver.status = TerminationCondition.to_solver_status(solver.termination_condition)
-        problem.name, problem.sense = (
-            translation.model.name,
-            pyo.minimize if translation.sense > 0 else pyo.maximize,
-        )
+        problem.name = translation.model.name
+        problem.sense = pyo.minimize if translation.sense > 0 else pyo.maximize
         problem.number_of_variables = len(translation.variables)
         problem.number_of_constraints = len(translation.program.rows)
         ends = run.bound, run.objective if run.status == "optimal" or self.takes_integers else math.inf
@@ -218,7 +216,8 @@ class EmbeddedIpopt(EmbeddedSolver):
         program = translation.program
         on_rows, on_bounds = suffixes.given_multipliers(translation)
         wanted = plain(request.options).get("nlp_scaling_method", "user-scaling") == "user-scaling"
-        if not wanted or (scales := suffixes.given_scales(translation)) is None:
+        scales = suffixes.given_scales(translation) if wanted else None
+        if scales is None:
             return self.run(program, request, (on_rows, on_bounds))
         # CasADi cannot pass scaling factors on, so Ipopt gets the scaled problem.
         scaled = rescale(program, scales)

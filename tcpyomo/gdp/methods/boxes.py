@@ -21,9 +21,8 @@ from ..program.scaling import is_feasible
 from ..program.taylor import Enclosure, enclose, excluded
 
 _NARROWEST = 1e-9
-Minimiser = Callable[
-    [Program, float, float], Outcome
-]  # of a program, an absolute gap, and a bound that is enough
+# It takes a program, an absolute gap, and a bound that is enough.
+Minimiser = Callable[[Program, float, float], Outcome]
 
 
 def bound_by_boxes(
@@ -35,24 +34,20 @@ def bound_by_boxes(
     while boxes and settings.seconds_left > 0:
         inherited, _, box = heapq.heappop(boxes)
         enclosures = enclose(box.terms(), box.lower, box.upper)
-        bound, point = _bound(box, enclosures, min(incumbent, found.objective) - gap, gap, minimise)
-        if (
-            point is not None
-            and box.value(point) < min(incumbent, found.objective) - gap / 10
-            and is_feasible(box, point)
-        ):
-            found = reduced.restored(Outcome("optimal", point, box.value(point)))
+        bound, point = _bound(box, enclosures, incumbent - gap, gap, minimise)
+        if point is not None and box.value(point) < incumbent - gap / 10 and is_feasible(box, point):
+            incumbent = box.value(point)
+            found = reduced.restored(Outcome("optimal", point, incumbent))
         bound = max(bound, inherited)
-        if bound < min(incumbent, found.objective) - gap and (parts := _halves(box, enclosures)):
-            for part in parts:
-                heapq.heappush(boxes, (bound, next(order), part))
-        else:
+        parts = _halves(box, enclosures) if bound < incumbent - gap else []
+        for part in parts:
+            heapq.heappush(boxes, (bound, next(order), part))
+        if not parts:
             settled = min(settled, bound)
     if boxes:
         return replace(found, status="time_limit", bound=min(settled, boxes[0][0]))
-    return replace(
-        found, status="optimal" if settled < math.inf else "infeasible", bound=settled, message="boxes"
-    )
+    status = "optimal" if settled < math.inf else "infeasible"
+    return replace(found, status=status, bound=settled, message="boxes")
 
 
 def _bound(
@@ -102,13 +97,8 @@ def _relaxation(box: Program, enclosures: list[Enclosure], unit: float) -> Progr
     for row, body in zip(box.rows, enclosures[1:], strict=True):
         size, middle, slack = abs(body.coefficients[1:]).max(), body.coefficients[0], _slack(body)
         if size > 0 and math.isfinite(slack) and not row.low <= body.low <= body.high <= row.high:
-            rows.append(
-                Row(
-                    (row.low - middle - slack) / size,
-                    quadratic(body, size),
-                    (row.high - middle + slack) / size,
-                )
-            )
+            low, high = row.low - middle - slack, row.high - middle + slack
+            rows.append(Row(low / size, quadratic(body, size), high / size))
     return Program(graph, quadratic(enclosures[0], unit), rows, -ones, ones, 0 * ones, ones, ones < 0)
 
 

@@ -26,7 +26,7 @@ Limits = dict[int, tuple[float, float]]  # narrower bounds for some integer vari
 
 @dataclass
 class Tree:
-    program: Program
+    program: Program  # the original, of which `form` is a scaled form
     form: Form
     solve: Callable[[Program, float], Outcome]  # a scaled form, given the scaled objective to beat
     polish: Callable[[np.ndarray], Outcome]  # a feasible point with this one's discrete choices, if any

@@ -10,9 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..engines.engines import find_engine
+from ..program.components import EVERYWHERE
 from ..program.graph import Graph
-from ..program.program import Outcome, Program, Row, evaluate
-from ..program.reader import EVERYWHERE, Translation
+from ..program.program import Program, Row, evaluate
+from ..program.reader import Translation
 from ..program.scaling import measure
 from ..solvers.embedded import gradients
 
@@ -54,7 +55,7 @@ def _multipliers(program: Program, point: np.ndarray) -> np.ndarray | None:
     if not len(point) or not program.rows:
         return 0 * factors
     run = find_engine("mip_solver", None, {}).solve(stated, math.inf)
-    return run.row_multipliers * factors if isinstance(run, Outcome) and run.status == "optimal" else None
+    return run.row_multipliers * factors if run.status == "optimal" else None
 
 
 def _linearised(program: Program, point: np.ndarray) -> tuple[Program, np.ndarray] | None:

@@ -66,12 +66,8 @@ def _off_saddles(program: Program, found: Search, settings: Settings) -> Search:
         return judged(program, other, found.solver)
     if not beats(program, other, found.best):
         return found
-    return replace(
-        found,
-        best=other,
-        complete=found.complete and other.status == "optimal",
-        notes=[*found.notes, "Other starts improved on the solver's point."],
-    )
+    notes = [*found.notes, "Other starts improved on the solver's point."]
+    return replace(found, best=other, complete=found.complete and other.status == "optimal", notes=notes)
 
 
 def _search_with_scip(program: Program, settings: Settings) -> Search:
@@ -121,9 +117,7 @@ def _unless_refuted(program: Program, proof: Search, settings: Settings) -> Sear
     other = Outcome("failed")
     with settings.sooner(0.5, _SECOND_OPINION), contextlib.suppress(LacksBounds):
         other = search_locally(program, settings, 1).best
-    if (
-        other.point is None
-        or gap_between(other.objective, proof.best.bound, scale_at(program, other)) >= -GAP
-    ):
+    gap = gap_between(other.objective, proof.best.bound, scale_at(program, other))
+    if other.point is None or gap >= -GAP:
         return proof
     return Search(replace(other, status="failed", bound=-math.inf), proof.solver, complete=False)

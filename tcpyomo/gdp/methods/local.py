@@ -137,11 +137,9 @@ def _best(outcomes: list[Outcome]) -> Outcome:
     best = min(outcomes, key=lambda outcome: outcome.objective)
     if status == "optimal" and best.objective < verdict.objective - 1e-7 * abs(verdict.objective):
         return best  # a run that failed got further than any that converged
-    return (
-        verdict
-        if status in ("optimal", "unbounded")
-        else replace(best, status=status, message=verdict.message)
-    )
+    if status in ("optimal", "unbounded"):
+        return verdict
+    return replace(best, status=status, message=verdict.message)
 
 
 def _descend(program: Program, start: np.ndarray, settings: Settings) -> Outcome:
@@ -178,12 +176,8 @@ def _descend(program: Program, start: np.ndarray, settings: Settings) -> Outcome
 
 def _held_by_a_bound(program: Program, start: np.ndarray) -> Outcome | None:
     """A lone variable that starts on a bound, and whose objective rises from there, needs no solver."""
-    if (
-        len(start) != 1
-        or program.rows
-        or not start[0]
-        or start[0] not in (program.lower[0], program.upper[0])
-    ):
+    is_alone = len(start) == 1 and not program.rows
+    if not is_alone or not start[0] or start[0] not in (program.lower[0], program.upper[0]):
         return None
     inwards = abs(start[0]) * (1 if start[0] == program.lower[0] else -1)
     trials = program.clip(start + inwards * np.array([0, 1e-7]))

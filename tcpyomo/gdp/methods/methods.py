@@ -89,9 +89,8 @@ def search_locally(program: Program, settings: Settings, starts: int) -> Search:
     if found.best.point is None and settings.seconds_left <= 0:
         found.best.status = "time_limit"
         return found
-    if relaxed.best.status == "time_limit" or (
-        relaxed.best.status == "infeasible" and found.best.point is None
-    ):
+    is_empty = relaxed.best.status == "infeasible" and found.best.point is None
+    if is_empty or relaxed.best.status == "time_limit":
         found.best.status = relaxed.best.status
         return found
     # Where the relaxation is not tight, the choices that branching made in it may not suit the true model.

@@ -92,11 +92,8 @@ def walk(program: Program, assignment: Assignment, point: np.ndarray, settings: 
             outcome = solve_continuous(replace(program.under(trial), start=point), settings, 1)
             tried.append((trial, outcome))
         gain = best.objective - outcome.objective
-        if (
-            outcome.status == "optimal"
-            and outcome.point is not None
-            and gain > 1e-12 * abs(outcome.objective)
-        ):
+        is_better = outcome.status == "optimal" and gain > 1e-12 * abs(outcome.objective)
+        if is_better and outcome.point is not None:
             best, assignment, point = outcome, trial, outcome.point
             moves = _crossings(program, assignment, point)
         elif outcome.status == "time_limit":  # which is what any further solve would say

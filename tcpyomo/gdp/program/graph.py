@@ -127,18 +127,17 @@ class Graph:
             return self.power(base if parts else constant, exponent)
         if not parts and constant > 0:
             return self.exponential(constant, exponent)
-        return self._node(
-            "raised", (base if isinstance(base, Node) else self._node("sum", (), (base,)), exponent)
-        )
+        node = base if isinstance(base, Node) else self._node("sum", (), (base,))
+        return self._node("raised", (node, exponent))
 
     def exponential(self, base: Term, exponent: Term) -> Term:
         """A power of a base that is known to be positive."""
         return self.function("exp", self.product(exponent, self.function("log", base)))
 
     def function(self, name: str, argument: Term) -> Term:
-        return (
-            self._node(name, (argument,)) if isinstance(argument, Node) else _fold(FUNCTIONS[name], argument)
-        )
+        if isinstance(argument, Node):
+            return self._node(name, (argument,))
+        return _fold(FUNCTIONS[name], argument)
 
     def like(self, node: Node, parts: Sequence[Term]) -> Term:
         """The node's operation on other parts."""

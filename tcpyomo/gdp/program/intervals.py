@@ -43,10 +43,8 @@ def ranges(terms: Sequence[Term], box: Box) -> dict[Term, Interval]:
     with np.errstate(all="ignore"):
         for node in reachable(terms):
             low, high = box[node.numbers[0]] if node.kind == "variable" else _range(node, found)
-            found[node] = (
-                low if low < math.inf else -math.inf,
-                high if high > -math.inf else math.inf,
-            )  # or NaN
+            # An end that is NaN, or that has overflowed inwards, says nothing.
+            found[node] = low if low < math.inf else -math.inf, high if high > -math.inf else math.inf
     return found
 
 

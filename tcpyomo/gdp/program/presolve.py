@@ -7,7 +7,6 @@ regimes without a solve.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -145,9 +144,8 @@ class _State:
             if _exceeds(low, high):
                 raise _Infeasible
             if not _exceeds(high, low):
-                fixed[index] = min(
-                    max(low, self.program.lower[index].item()), self.program.upper[index].item()
-                )
+                least, most = self.program.lower.item(index), self.program.upper.item(index)
+                fixed[index] = min(max(low, least), most)
         return fixed
 
     def _defined(self, linear: bool) -> dict[int, Term]:
@@ -192,9 +190,6 @@ class _State:
         changes |= {old: self.graph.variable(new) for new, old in enumerate(kept)}
         objective, *rest = self.graph.substitute([*terms, *self.originals], changes)
         rows = [Row(row.low, body, row.high) for row, body in zip(self.rows, rest, strict=False)]
-        columns: dict[str, Any] = {"lower": lower, "upper": upper, "start": start, "size": self.program.size}
-        columns = {name: column[kept] for name, column in columns.items()}
-        program = Program(
-            self.graph, objective, rows, integer=self.program.integer[kept], disjunctions=[], **columns
-        )
+        size, integer = self.program.size[kept], self.program.integer[kept]
+        program = Program(self.graph, objective, rows, lower[kept], upper[kept], start[kept], size, integer)
         return Reduced(program, rest[len(rows) :])

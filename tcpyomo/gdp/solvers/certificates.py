@@ -159,11 +159,9 @@ def _branch_and_bound(request: Request, matrix: Matrix) -> Outcome:
         bound, point = max(inherited, relaxed.bound), relaxed.point
         if point is not None and abs(point - point.round())[matrix.integer].max() < 1e-3:
             best = lowest(best, _with_whole_values(request, matrix, point))
-        done = (
-            relaxed.status in ("infeasible", "unbounded", "time_limit")
-            or _gap(matrix, best.objective, bound) <= 1
-        )
-        parts = [] if done else _halves(node, matrix.integer, point)
+        has_ended = relaxed.status in ("infeasible", "unbounded", "time_limit")
+        is_closed = _gap(matrix, best.objective, bound) <= 1
+        parts = [] if has_ended or is_closed else _halves(node, matrix.integer, point)
         for part in parts:
             heapq.heappush(nodes, (bound, -next(order), part))
         if not parts:

@@ -32,10 +32,9 @@ def _value(name: str, value: Any) -> Any:
         return "yes" if value else "no"
     if isinstance(value, Path) or name.endswith(("_file", "_file_name")):
         return str(value)
+    spelled = value.lower().replace("d", "e") if isinstance(value, str) else value  # Fortran's 1d-8 too
     try:
-        number = float(
-            value.lower().replace("d", "e") if isinstance(value, str) else value
-        )  # Fortran's 1d-8 too
+        number = float(spelled)
     except (TypeError, ValueError):
         return value
     return int(number) if number.is_integer() and abs(number) < 2**31 else number

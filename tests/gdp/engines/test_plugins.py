@@ -246,6 +246,23 @@ def test_one_spelling_serves_an_old_ipopt_program(idaes, tmp_path):
             tc.solve(ITEM, nlp_solver=source, options={"nlp_solver": {"no_such": 1}})
 
 
+# It complains of an option in its log, but exits as usual and writes a result.
+COMPLAINING_IPOPT = """#!{python}
+import os, sys
+if sys.argv[1] not in ("-v", "--version"):
+    print('Read Option: "no_such". It is not a valid option.', flush=True)
+os.execv("{ipopt}", ["{ipopt}", *sys.argv[1:]])
+"""
+
+
+def test_ipopts_log_is_blamed_only_for_a_solve_that_failed(idaes):
+    (idaes / "ipopt").write_text(COMPLAINING_IPOPT.format(python=sys.executable, ipopt=IPOPT))
+    (idaes / "ipopt").chmod(0o755)
+    assert tc.solve(ITEM, nlp_solver="idaes").guarantee == "global"
+    with pytest.raises(tc.InputError, match="Ipopt refused the option no_such"):
+        tc.solve(ITEM, nlp_solver="idaes", options={"nlp_solver": {"max_iter": 1}})
+
+
 @pytest.mark.filterwarnings("ignore::tcpyomo.TcpyomoWarning")
 @pytest.mark.parametrize("source", ["embedded", "idaes"])
 def test_the_options_file_overrides_our_defaults(source, idaes, tmp_path):
