@@ -8,7 +8,7 @@ import numpy as np
 
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.local import solve_continuous
-from ..gdp.methods.verification import GRACE, as_it_stands
+from ..gdp.methods.verification import as_it_stands
 from ..gdp.methods.walking import completed, walk
 from ..gdp.program.program import Assignment, Program, Search
 from ..guarantee import closes
@@ -47,10 +47,6 @@ class Mix:
         self.by_frequency = self.by_cycle.copy()
         self.by_frequency[:, CYCLE] = 1 / self._mean(1 / policies[:, [CYCLE]])[:, 0]
 
-    @property
-    def is_wide(self) -> bool:
-        return bool(self._spread.max() > _WIDE or self._is_torn.any())
-
     def splits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The pieces whose mixes are widest, each with the decision to split and its value."""
         torn, widest = self._is_torn.any(axis=1), self._spread.max(axis=1)
@@ -63,6 +59,7 @@ class Mix:
 
 
 def polish(program: Program, mix: Mix, settings: Settings) -> Search:
+    settings = settings.with_grace()
     found = _polish(program, mix, mix.by_frequency, settings)
     return found if found.best.point is not None else _polish(program, mix, mix.by_cycle, settings)
 
@@ -79,10 +76,10 @@ def _polish(program: Program, mix: Mix, policies: np.ndarray, settings: Settings
     if not program.is_a_choice(assignment):
         assignment = completed(program, assignment, point)
         point[list(assignment)] = list(assignment.values())
-    first = solve_continuous(replace(program.under(assignment), start=point), settings, 1, GRACE)
+    first = solve_continuous(program.at(point), settings, 1)
     if first.status == "optimal" and closes(first.objective, mix.objective, 0.0):
         return Search(first, "", [(assignment, first)])  # no other regime can do better than the plan
-    found = walk(program, assignment, point if first.point is None else first.point, settings, GRACE)
+    found = walk(program, assignment, point if first.point is None else first.point, settings)
     if found.best.point is not None:
         return found
     # The plan is itself a point of the parent, if the blocks are convex.
@@ -105,9 +102,8 @@ def _variables_at(subproblem: Subproblem, policy: Mapping[str, float]) -> Iterat
         for side in [each.side(bool(found.is_above(each))) for each in jumps]:
             if side in getattr(block, "sides", ()):
                 yield block.sides[side].binary_indicator_var, 1.0
-        levels |= {"order_frequency": 1 / cycle} | {
-            f"{name}_in_use": value for name, value in vars(p).items()
-        }
+        levels["order_frequency"] = 1 / cycle
+        levels |= {f"{name}_in_use": value for name, value in vars(p).items()}
         for name, value in vars(found.with_spans).items():
             levels |= {name: value, f"{name}_share": value / cycle}
     for name, value in levels.items():

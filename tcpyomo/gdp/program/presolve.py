@@ -6,13 +6,12 @@ regimes without a solve.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .graph import Node, Term, add, is_natural, linear_form, reachable, variables_of
-from .program import Program, Row, evaluate
+from .program import Outcome, Program, Row, evaluate
 from .scaling import magnitudes
 
 _ROUNDING = 1e-11
@@ -27,8 +26,11 @@ class Reduced:
     program: Program
     originals: list[Term]  # each original variable, in terms of the remaining ones
 
-    def restore(self, point: np.ndarray) -> np.ndarray:
-        return evaluate(self.originals, point)
+    def restored(self, outcome: Outcome) -> Outcome:
+        """The outcome with its point in the original variables."""
+        if outcome.point is None:
+            return outcome
+        return replace(outcome, point=evaluate(self.originals, outcome.point))
 
 
 def presolve(program: Program) -> Reduced | None:
@@ -142,9 +144,8 @@ class _State:
             if _exceeds(low, high):
                 raise _Infeasible
             if not _exceeds(high, low):
-                fixed[index] = min(
-                    max(low, self.program.lower[index].item()), self.program.upper[index].item()
-                )
+                least, most = self.program.lower.item(index), self.program.upper.item(index)
+                fixed[index] = min(max(low, least), most)
         return fixed
 
     def _defined(self, linear: bool) -> dict[int, Term]:
@@ -189,9 +190,6 @@ class _State:
         changes |= {old: self.graph.variable(new) for new, old in enumerate(kept)}
         objective, *rest = self.graph.substitute([*terms, *self.originals], changes)
         rows = [Row(row.low, body, row.high) for row, body in zip(self.rows, rest, strict=False)]
-        columns: dict[str, Any] = {"lower": lower, "upper": upper, "start": start, "size": self.program.size}
-        columns = {name: column[kept] for name, column in columns.items()}
-        program = Program(
-            self.graph, objective, rows, integer=self.program.integer[kept], disjunctions=[], **columns
-        )
+        size, integer = self.program.size[kept], self.program.integer[kept]
+        program = Program(self.graph, objective, rows, lower[kept], upper[kept], start[kept], size, integer)
         return Reduced(program, rest[len(rows) :])
