@@ -9,7 +9,6 @@ import tcpyomo as tc
 from ..errors import InputError
 from ..files.disk import check_output, replacing
 from ..files.instances import TABLE_ENDINGS, locate
-from ..games.plays import solve_held_game
 from ..solving.solution import SOLVED
 from . import common
 
@@ -34,8 +33,13 @@ def solve(arguments: Namespace) -> int:
         )
     with common.logs_to_stderr():
         instance = common.instance_of(arguments, is_final=True)
-        solver = solve_held_game if instance.game else tc.solve
-        solution = solver(instance, **common.solver_choices(arguments))
+        choices = common.solver_choices(arguments)
+        if instance.game:
+            from ..games.plays import solve_held_game  # it imports Pyomo, which a table does without
+
+            solution = solve_held_game(instance, **choices)
+        else:
+            solution = tc.solve(instance, **choices)
     if arguments.output:
         with replacing(arguments.output) as temporary:
             temporary.write_text(common.as_json(solution.to_dict()) + "\n", encoding="utf-8")

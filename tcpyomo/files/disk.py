@@ -29,14 +29,15 @@ def as_path(path: object) -> Path:
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
+    limit = megabytes * MEGABYTE
     try:
         with path.open("rb") as file:
-            # A pipe has no size, so the read itself is limited too.
-            too_large = os.fstat(file.fileno()).st_size > megabytes * MEGABYTE
-            data = b"" if too_large else file.read(megabytes * MEGABYTE + 1)
+            size = os.fstat(file.fileno()).st_size
+            # A pipe has no size, so its read is limited. That sets aside memory for the whole limit.
+            data = b"" if size > limit else file.read(-1 if size else limit + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if too_large or len(data) > megabytes * MEGABYTE:
+    if max(size, len(data)) > limit:
         raise InputError(f"{path} is larger than the limit of {megabytes} MB. Split it, or check the path.")
     return data
 
