@@ -70,6 +70,8 @@ class Stated(float):
 class Percentage(float):
     """A number that a workbook shows as a percentage: 0.12 is shown as 12%."""
 
+    __slots__ = ()
+
     @property
     def text(self) -> str:
         return f"{100 * self:.15g}%"

@@ -17,8 +17,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import InputError
+from ..reading.cells import found_in
 from .csv_writer import GUARDED, guarded_header
-from .disk import as_utf8
+from .disk import MEGABYTE, as_utf8
 from .headings import MOST_COLUMNS, TOP, find_header, framed, is_filled, is_name, is_symbol
 
 _SAMPLE = 200_000  # bytes in which the header is sought
@@ -83,10 +84,7 @@ def _body(
 ) -> tuple[list[Any], np.ndarray, str]:
     """The columns below the header, without empty rows; each row's number; and the first that is too long."""
     has_quotes = data.find(b'"', start) >= 0
-    # Arrow takes a quote for a letter if a space stands before it, and does not tell which cells had quotes.
-    padded = has_quotes and re.search(
-        rb'"(?:(?<=[ ]{2}")|(?<=[%b\n] ")|(?<=[%b\n]") )' % ((re.escape(delimiter.encode()),) * 2), data
-    )
+    padded = has_quotes and _has_padded_quotes(data, delimiter)
     try:
         body = _without_padding(data[start:], delimiter) if padded else memoryview(data)[start:]
         columns, ragged = _split(body, len(header), delimiter, has_quotes)
@@ -96,8 +94,7 @@ def _body(
     except (pa.ArrowInvalid, csv.Error):
         raise InputError(f"{path} {_OPEN_QUOTE}, or a cell that is far too long. Correct it.") from None
     loose = pa.array([cell for row in rows.values() for cell in row], pa.string())
-    # An open quote takes a line's end into its cell, and then there are more lines than rows.
-    if has_quotes and data.count(b"\n", start) >= len(columns[0]) + len(rows) + data.endswith(b"\n"):
+    if has_quotes:
         _refuse_open_quotes([*columns, loose], len(header), delimiter, path)
     if not padded and data.find(b" ", start) >= 0:
         columns = [
@@ -115,6 +112,20 @@ def _body(
     shifted = f"row {long[0][0]} has {long[0][1]} cells, and the header {len(header)}" if long else ""
     columns = columns if kept.all() else [column.filter(kept) for column in columns]
     return columns, first + np.flatnonzero(kept), shifted
+
+
+def _has_padded_quotes(data: bytes, delimiter: str) -> bool:
+    """Arrow takes a quote after a space for a letter, and does not tell which cells had quotes."""
+    letters, space, ends = np.frombuffer(data, np.uint8), ord(" "), [ord(delimiter), ord("\n")]
+    for start in range(0, len(letters), MEGABYTE):
+        quotes = start + np.flatnonzero(letters[start : start + MEGABYTE] == ord('"'))
+        earlier, before, after = (letters.take(quotes + step, mode="clip") for step in (-2, -1, 1))
+        if (
+            np.isin(earlier[before == space], [space, *ends]).any()
+            or np.isin(before[after == space], ends).any()
+        ):
+            return True
+    return False
 
 
 def _without_padding(data: bytes, delimiter: str) -> bytes:
@@ -153,6 +164,8 @@ def _split(body: Any, width: int, delimiter: str, has_quotes: bool) -> tuple[lis
 def _refuse_open_quotes(columns: list[Any], width: int, delimiter: str, path: Path) -> None:
     """An open quote swallows the lines after it, delimiters and all."""
     for column in columns:
+        if not found_in(column, ["\n"]):
+            continue
         for cell in column.filter(pc.match_substring(column, "\n")).to_pylist():
             whole_row = width > 2 and any(line.count(delimiter) == width - 1 for line in cell.split("\n")[1:])
             if whole_row or cell.count(delimiter) >= max(width, 5):

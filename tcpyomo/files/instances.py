@@ -21,7 +21,7 @@ from ..models import find_model
 from ..reading.headers import Column, match_headers, words
 from ..tables import needs
 from ..terms import cash_discount
-from ..units import YEARS, decimal_marks, lone_number, refuse_two_currencies
+from ..units import YEARS, decimal_marks, lone_number, refuse_two_currencies, to_number
 from .disk import PathLike, as_path, decode, read_bytes
 
 TABLE_ENDINGS = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -285,7 +285,7 @@ def _renamed(model: type[Item], table: Mapping[str, Any]) -> dict[str, Any]:
         spec = model.parameters[name]
         mark = next(iter(marks)) if len(marks) == 1 else None if marks or "," in str(cell) else "."
         is_kept = spec.choices or (name == "supplier_credit" and cash_discount(cell))
-        return cell if is_kept else column.number(name, cell, spec.unit, mark)
+        return cell if is_kept else to_number(name, cell, spec.unit, mark, column.unit.measure)
 
     renamed = dict(table)
     columns = match_headers(list(table), model.parameters, model.symbols, naming=lambda n, _: f"the key {n}")

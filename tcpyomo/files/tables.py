@@ -1,10 +1,14 @@
 """Tables as people save them: CSV, TSV and xlsx."""
 
 from collections.abc import Collection
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..errors import InputError, shown
+from ..reading.cells import encoded
 from .csv_reader import read_csv
 from .csv_writer import csv_chunks
 from .disk import PathLike, as_path, check_output, read_bytes, replacing
@@ -13,6 +17,7 @@ from .tex import table_lines
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".xlsx": None}
 _MEGABYTES = 512
+_SAMPLE = 100_000  # cells that show whether a column repeats itself
 
 
 def read_table(path: PathLike, *, sheet: str | None = None, encoding: str | None = None) -> pd.DataFrame:
@@ -46,9 +51,17 @@ def read_table(path: PathLike, *, sheet: str | None = None, encoding: str | None
     frame = read_compact(path, sheet, encoding)
     for place, kind in enumerate(frame.dtypes):
         if isinstance(kind, pd.ArrowDtype):  # Python's objects, so that any value can be put in a cell
-            codes, texts = pd.factorize(frame.iloc[:, place])
-            frame.isetitem(place, pd.Series(texts.to_numpy(dtype=object)[codes], dtype=object))
+            cells = _as_objects(pa.array(frame.iloc[:, place]))
+            frame.isetitem(place, pd.Series(cells, dtype=object, copy=False))
     return frame
+
+
+def _as_objects(texts: Any) -> np.ndarray:
+    """With one object for all the repeats of a text. A column of codes has none to look for."""
+    if len(texts[:_SAMPLE].unique()) == _SAMPLE:
+        return texts.to_numpy(zero_copy_only=False)
+    places, different = encoded(texts)
+    return different.to_numpy(zero_copy_only=False).take(places)
 
 
 def read_compact(
@@ -64,8 +77,11 @@ def read_compact(
     if data.startswith(b"PK\x03\x04"):
         from .xlsx_reader import read_workbook
 
-        return read_workbook(data, file, sheet, named)
-    return read_csv(data, file, encoding, named)
+        frame = read_workbook(data, file, sheet, named)
+    else:
+        frame = read_csv(data, file, encoding, named)
+    pa.default_memory_pool().release_unused()  # what comes next is NumPy's work, which cannot use it
+    return frame
 
 
 def check_table_output(path: PathLike, *inputs: PathLike) -> None:
@@ -102,6 +118,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
         raise InputError(f"{shown(frame)} is not a DataFrame. For a portfolio, write its `items`.")
     check_table_output(path)
     ending = as_path(path).suffix.lower()
+    pa.default_memory_pool().release_unused()  # the writers' threads could not use it
     with replacing(path) as temporary:
         if ending == ".tex":
             temporary.write_text("\n".join(table_lines(frame)), encoding="utf-8")

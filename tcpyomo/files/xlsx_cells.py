@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from openpyxl.utils.datetime import to_excel
 
-from ..reading.cells import as_texts, marks_of, split_numbers
+from ..reading.cells import as_texts, distinct_objects, encoded, marks_of, other_rows, split_numbers
 from ..reading.rows import is_code
 from ..units import Percentage, currency_of, without_currency
 from .headings import is_name
@@ -82,25 +81,26 @@ def plain_columns(frame: pd.DataFrame) -> list[SheetColumn]:
 
 
 def _as_they_are(column: pd.Series) -> SheetColumn:
-    formats = np.full(len(column), _result_format(column), object)
+    formats, texts = np.full(len(column), _result_format(column), object), as_texts(column)
     if column.dtype.kind == "f" and not np.isinf(values := column.to_numpy(float, na_value=np.nan)).any():
-        return SheetColumn(values, formats, pa.nulls(len(column), pa.string()))
-    texts, values, written = as_texts(column), np.full(len(column), np.nan), {}
-    others = np.flatnonzero(np.asarray(texts.is_null()) & column.notna().to_numpy())
-    for row, cell in zip(others.tolist(), column.iloc[others].tolist(), strict=True):
-        if type(cell) in (float, int) and abs(cell) < 1e15:
-            values[row] = cell
-        elif found := _as_number(cell):
-            values[row], formats[row] = found
-        else:
-            written[row] = str(cell).removesuffix(" 00:00:00")
-    if written:
-        texts = as_texts(pd.Series([written.get(row, text) for row, text in enumerate(texts.to_pylist())]))
+        return SheetColumn(values, formats, texts)
+    rows, values = other_rows(column, texts), np.full(len(column), np.nan)
+    places, cells = distinct_objects(column.iloc[rows].tolist())
+    found = [_as_number(cell) or (math.nan, "") for cell in cells]
+    values[rows] = np.array([number for number, _ in found])[places]
+    formats[rows] = np.array([code or formats[0] for _, code in found], object)[places]
+    unfit = rows[np.isnan(values[rows])]
+    if len(unfit):
+        spelled = texts.to_numpy()
+        spelled[unfit] = [str(cell).removesuffix(" 00:00:00") for cell in column.iloc[unfit].tolist()]
+        texts = as_texts(pd.Series(spelled, dtype=object))
     return SheetColumn(values, formats, texts)
 
 
 def _as_number(cell: Any) -> tuple[float, str] | None:
     """None for what a workbook has no number for: infinity, a date before 1900, or too many digits."""
+    if type(cell) in (float, int) and abs(cell) < 1e15:
+        return cell, ""
     if isinstance(cell, bool | np.bool_):
         return float(cell), TRUTH
     if isinstance(cell, Percentage):
@@ -135,8 +135,8 @@ def _convert_text(column: SheetColumn, mark: str | None, is_parameter: bool) -> 
 
     In a column that is no parameter, one cell that may be a code or a word keeps all of them text.
     """
-    codes, distinct = pd.factorize(pd.arrays.ArrowExtensionArray(column.texts))
-    typed = pc.utf8_trim_whitespace(pa.array(distinct))
+    codes, distinct = encoded(column.texts)
+    typed = pc.utf8_trim_whitespace(distinct.fill_null(""))
     unsigned = pc.replace_substring_regex(typed, "^-", "")
     values, kinds, around = split_numbers(unsigned, mark)
     patterns = np.array([*(_pattern(*each) for each in around), ""], object)[kinds]
@@ -148,7 +148,7 @@ def _convert_text(column: SheetColumn, mark: str | None, is_parameter: bool) -> 
     formats = np.array([p.replace("{}", _digits(d)) for p, d in zip(patterns, decimals, strict=True)], object)
     values = np.where(_mask(pc.starts_with(typed, "-")), -values, values)
     values = np.where(_mask(pc.ends_with(typed, "%")), values / 100, values)
-    rows = np.flatnonzero(np.append(usable, False)[codes])
+    rows = np.flatnonzero(usable[codes])
     column.numbers[rows], column.formats[rows] = values[codes[rows]], formats[codes[rows]]
 
 

@@ -5,6 +5,7 @@ so one pass over the sheet's XML collects those.
 """
 
 import datetime
+import functools
 import io
 import posixpath
 import re
@@ -22,6 +23,7 @@ from openpyxl.utils import column_index_from_string, range_boundaries
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ..errors import InputError, require_known, warn
+from ..reading.headers import words
 from ..units import clashing
 from .disk import MEGABYTE
 from .headings import TOP, find_header, framed, is_filled
@@ -46,12 +48,19 @@ def read_workbook(data: bytes, path: Path, sheet: str | None, named: Collection[
         raise InputError(f"{path} is not a readable xlsx workbook. Save it again as .xlsx or CSV.") from None
     found = {name: find_header(rows[:TOP].tolist(), named) for name, (rows, _) in sheets.items()}
     tables = [name for name, ((known, _), _) in found.items() if known]
-    if len(tables) > 1:
-        warn(f"{path} has tables on {tables}. Only the first is read; --sheet names another.")
     chosen = tables[0] if tables else max(found, key=lambda name: found[name][0], default="")
     if chosen not in found or not any(found[chosen][0]):
         raise InputError(f"{path} is empty. It needs a header row, and a row for each item.")
+    # A history may have a sheet for each year, and no parameter's name among its headers.
+    headers = {name: _header(sheets[name][0], top) for name, (_, top) in found.items()}
+    tables = tables or [name for name in found if headers[name] == headers[chosen]]
+    if len(tables) > 1:
+        warn(f"{path} has tables on {tables}. Only the first is read; --sheet names another.")
     return _frame(*sheets[chosen], found[chosen][1], path)
+
+
+def _header(cells: np.ndarray, top: int) -> set[str]:
+    return {words(cell) for cell in cells[top : top + 1].ravel() if is_filled(cell)}
 
 
 def _frame(cells: np.ndarray, scan: "_Scan", top: int, path: Path) -> pd.DataFrame:
@@ -116,8 +125,9 @@ class _Book:
         used = {style: places for style, places in scan.styled.items() if places}
         with_currency = bool(clashing(self.looks[style].currency for style in used))
         for style, places in used.items():
+            show = functools.lru_cache(typed=True)(self.looks[style].show)
             for place in places:
-                cells[place] = self.looks[style].show(cells[place], with_currency)
+                cells[place] = show(cells[place], with_currency)
         for place, text in scan.texts.items():
             cells[place] = text
         return cells, scan
@@ -144,6 +154,20 @@ def _looks(styles: ElementTree.Element) -> dict[str, Look]:
     return {str(place): look for place, code in enumerate(codes) if (look := look_of(code))}
 
 
+def _plain_cells(styles: Collection[str]) -> re.Pattern[bytes]:
+    """A run of cells that the scan would learn nothing from, as most are, and which cost it most of its time.
+
+    They have a value, and no formula, error or telling style. A cell with a value follows, and still shows
+    how far the row reaches. Any other spelling of a cell is left to the parser.
+    """
+    telling = "|".join(styles)
+    style = rf' s="(?!(?:{telling})")\d+"' + ("" if "0" in styles else "|")
+    value = r'<v>[^<]*</v>|<is><t(?: xml:space="preserve")?>[^<]*</t></is>'
+    cell = rf'<c r="\w+"(?:{style})(?: t="(?:n|s|inlineStr)")?>(?:{value})</c>'
+    following = r'(?=<c r="\w+"[^<>/]*><(?:v|is)>)'
+    return re.compile(f"{cell}{following}(?:{cell}{following})*+".encode())
+
+
 class _Scan:
     """What a sheet's XML says beyond its values. Places count from 0."""
 
@@ -159,7 +183,10 @@ class _Scan:
         self._value: list[str] = []
         self._parser = expat.ParserCreate(namespace_separator=" ")
         self._parser.buffer_text, self._parser.StartElementHandler = True, self._start
-        self._parser.ParseFile(file)
+        plain = _plain_cells(styles)
+        while piece := file.read(MEGABYTE):
+            self._parser.Parse(plain.sub(b"", piece))
+        self._parser.Parse(b"", True)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag.endswith(" c"):

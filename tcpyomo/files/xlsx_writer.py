@@ -21,14 +21,13 @@ import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
 from ..errors import InputError
-from ..reading.cells import as_texts
+from ..reading.cells import as_texts, found_in, joined_bytes
 from . import summary
-from .csv_writer import joined_bytes
 from .headings import MOST_COLUMNS
 from .xlsx_cells import COUNT, MONEY, PADDING, TRUTH, SheetColumn, plain_columns, sheet_columns
 
 _MOST_ROWS, _LONGEST_TEXT = 1_048_575, 32_767
-_CHUNK = 8192  # rows at a time
+_CHUNK = 2048  # rows at a time
 _Sections = Mapping[tuple[str, ...], Sequence[Sequence[Any]]]  # lines under their headings
 _INLINE = ' t="inlineStr"><is><t xml:space="preserve">'  # such text is never taken for a formula
 _WRAPPED = {"text_wrap": True, "valign": "top"}
@@ -77,7 +76,7 @@ def write_workbook(frame: pd.DataFrame, path: Path) -> None:
     )
     with (
         path.open("wb") as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         for name in shell.namelist():
             with archive.open(name, "w", force_zip64=name in parts and frame.size > 10**7) as part:
@@ -187,23 +186,26 @@ def _rows(columns: Sequence[SheetColumn], styles: Mapping[str, str]) -> Iterator
     size = len(columns[0].numbers) if columns else 0
     for start in range(0, size, _CHUNK):
         part = slice(start, start + _CHUNK)
-        numbers = pa.array(np.arange(size)[part] + 2).cast(pa.string())
-        cells = [
-            _cells(each, part, _join(xl_col_to_name(at), numbers), styles) for at, each in enumerate(columns)
-        ]
+        numbers = pa.array(np.arange(start, min(start + _CHUNK, size)) + 2).cast(pa.string())
+        cells = [_cells(each, part, xl_col_to_name(at), numbers, styles) for at, each in enumerate(columns)]
         yield joined_bytes(_join('<row r="', numbers, '">', *cells, "</row>"))
 
 
-def _cells(column: SheetColumn, part: slice, addresses: Any, styles: Mapping[str, str]) -> Any:
-    kinds, codes = pd.factorize(column.formats[part])
-    style = pa.array([styles[code] for code in codes]).take(kinds)
-    values = pa.array(column.numbers[part], from_pandas=True).cast(pa.string())
-    cells = _join('<c r="', addresses, '"', style, "><v>", values, "</v></c>")
-    if cells.null_count and (texts := column.texts[part]).null_count < len(texts):
-        cells = pc.coalesce(
-            cells, _join('<c r="', addresses, '"' + _INLINE, _escaped(texts), "</t></is></c>")
-        )
-    return cells.fill_null("")
+def _cells(column: SheetColumn, part: slice, letters: str, rows: Any, styles: Mapping[str, str]) -> Any:
+    """The XML of a part of a column. `letters` and `rows` make its cells' addresses."""
+    values, texts, start = (
+        pa.array(column.numbers[part], from_pandas=True),
+        column.texts[part],
+        f'<c r="{letters}',
+    )
+    forms = []
+    if values.null_count < len(values):
+        kinds, codes = pd.factorize(column.formats[part])
+        middles = pa.array([f'"{styles[code]}><v>' for code in codes]).take(kinds)
+        forms.append(_join(start, rows, middles, values.cast(pa.string()), "</v></c>"))
+    if values.null_count and texts.null_count < len(texts):
+        forms.append(_join(start, rows, f'"{_INLINE}', _escaped(texts), "</t></is></c>"))
+    return pc.coalesce(*forms, "")
 
 
 def _join(*parts: Any) -> Any:
@@ -212,15 +214,13 @@ def _join(*parts: Any) -> Any:
 
 def _escaped(texts: Any) -> Any:
     """For XML, with null for empty text."""
-    texts = pa.chunked_array(getattr(texts, "chunks", [texts])).cast(pa.string()).combine_chunks()
+    texts = texts.cast(pa.string()).combine_chunks()
     long = texts.filter(pc.greater(pc.utf8_length(texts), _LONGEST_TEXT))
     if len(long):
         raise InputError(f"The text {long[0].as_py()[:30]!r}... is too long for a cell. Write a .csv file.")
-    data = bytes(joined_bytes(texts))
-    if b"_x" in data:
+    if found_in(texts, ["_x"]):
         # Without the closing underscore, which may also open the next.
         texts = pc.replace_substring_regex(texts, "_(x[0-9A-Fa-f]{4})", r"_x005F_\1")
-    for character, escape in _ESCAPES.items():
-        if character.encode() in data:
-            texts = pc.replace_substring(texts, character, escape)
+    for character in found_in(texts, _ESCAPES):
+        texts = pc.replace_substring(texts, character, _ESCAPES[character])
     return pc.if_else(pc.equal(texts, ""), None, texts)

@@ -4,9 +4,8 @@ Arrow reads the plain cells of a column at once. Each of the others is read by h
 """
 
 import contextlib
-import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +18,8 @@ from ..errors import InputError
 from ..language.parameters import Parameter
 from ..terms import CashDiscount, cash_discount
 from ..units import (
-    DAYS_PER_YEAR,
+    BARE,
+    TIMES,
     Measure,
     Stated,
     currency_of,
@@ -27,6 +27,7 @@ from ..units import (
     is_yearly,
     measure_of,
     own_measure,
+    to_number,
     without_currency,
 )
 from .headers import EXTRAS, Column
@@ -36,6 +37,7 @@ _EVIDENCE = 5000  # cells of a column that are searched for its decimal mark
 NOTHING = re.compile(
     r"(?i)\s*([-–—]+|n\.?/?a\.?|none|nil|null|no (min|max)\w*|keine?|aucune?|ningun[oa])?\s*"
 )
+_NUMBERS = float, int, np.number
 _FEW = 200  # so many different cells are read faster by hand
 # Digits that mean the same as they would by hand, for each decimal mark, with what stands around them.
 _DIGITS = {
@@ -62,15 +64,83 @@ class Cells:
         return self.numbers[self.bare & ~np.isnan(self.numbers)]
 
 
+def as_chunks(array: Any) -> Any:
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
 def as_texts(series: pd.Series) -> Any:
-    """A column's text as an Arrow array, with null for each cell that is not text."""
-    with contextlib.suppress(pa.ArrowException, UnicodeError, OverflowError):
-        if series.dtype != object or pd.api.types.infer_dtype(series) == "string":
-            texts = pa.array(series, from_pandas=True)
-            if pa.types.is_string(texts.type) or pa.types.is_large_string(texts.type):
-                return texts
+    """A column's text in Arrow's chunks, with null for each cell that is not text."""
+    kind = pd.api.types.infer_dtype(series)
+    if kind in ("floating", "integer", "mixed-integer-float"):
+        return as_chunks(pa.nulls(len(series), pa.string()))
+    if kind == "string":
+        with contextlib.suppress(pa.ArrowException, UnicodeError):
+            return as_chunks(_from_objects(series.to_numpy()) if series.dtype == object else pa.array(series))
     cells = [c.encode(errors="replace") if isinstance(c, str) else None for c in series.tolist()]
-    return pa.array(cells, pa.large_string())
+    return as_chunks(pa.array(cells, pa.string()))
+
+
+def _from_objects(cells: np.ndarray) -> Any:
+    """`read_table` has one object for all the repeats of a text, and then each is converted only once."""
+    if len(set(map(id, cells[:_EVIDENCE]))) > min(len(cells), _EVIDENCE) / 10:
+        return pa.array(cells, pa.string(), from_pandas=True)
+    addresses = np.frombuffer(cells.tobytes(), np.intp)
+    places, different = pd.factorize(addresses, size_hint=_FEW)
+    rows = np.empty(len(different), np.intp)
+    rows[places] = np.arange(len(cells))
+    return pa.array(cells[rows], pa.string(), from_pandas=True).take(places)
+
+
+def layout_of(texts: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Where each text of a chunk starts in its bytes, and where the last ends; and the bytes."""
+    _, offsets, data = texts.buffers()
+    starts = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(texts.type) else np.int32)
+    return starts[texts.offset : texts.offset + len(texts) + 1], np.frombuffer(data or b"", np.uint8)
+
+
+def joined_bytes(texts: Any) -> Any:
+    """All of a chunk's text, end to end."""
+    if not len(texts):
+        return b""
+    starts, data = layout_of(texts)
+    return data[starts[0] : starts[-1]].data
+
+
+def found_in(texts: Any, parts: Collection[str]) -> list[str]:
+    """Those of the parts that the texts may hold. A look at the bare bytes is much faster than a pattern."""
+    found = set()
+    for chunk in as_chunks(texts).chunks:
+        data = bytes(joined_bytes(chunk))
+        found |= {part for part in parts if part.encode() in data}
+    return [part for part in parts if part in found]
+
+
+def encoded(cells: Any) -> tuple[np.ndarray, Any]:
+    """Each of Arrow's cells as a place among the different ones, and those. Null is one of them."""
+    found = pc.dictionary_encode(as_chunks(cells), null_encoding="encode").combine_chunks()
+    return found.indices.to_numpy(), found.dictionary
+
+
+def other_rows(series: pd.Series, texts: Any) -> np.ndarray:
+    """The rows that are neither text nor empty."""
+    if not texts.null_count:
+        return np.arange(0)
+    rows = np.flatnonzero(texts.is_null().to_numpy())
+    return rows[series.iloc[rows].notna().to_numpy()]
+
+
+def distinct_objects(cells: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
+    """As `encoded`. Only numbers are merged, and only those of one type: True and 100% equal 1."""
+    known: dict[Any, int] = {}
+    objects: list[Any] = []
+    places = []
+    for cell in cells:
+        key = (type(cell), cell) if isinstance(cell, _NUMBERS) else id(cell)
+        if key not in known:
+            known[key] = len(objects)
+            objects.append(cell)
+        places.append(known[key])
+    return np.array(places, int), objects
 
 
 def marks_of(texts: Mapping[Any, Any], decimal: str | None, delimiter: str | None) -> dict[Any, str | None]:
@@ -112,6 +182,12 @@ def _plain(values: np.ndarray, measure: Measure, unit: str) -> Cells:
     return Cells(measure.applied(values, unit), measure.scale is not None)
 
 
+def _as_floats(texts: Any) -> Any:
+    is_blank = pc.equal(texts, "")
+    filled = pc.if_else(is_blank, None, texts) if pc.any(is_blank).as_py() else texts
+    return filled.cast(pa.float64())
+
+
 def split_numbers(texts: Any, mark: str | None) -> tuple[np.ndarray, np.ndarray, list[tuple[str, str]]]:
     """Each text's unsigned number, and a code into a list of what stands before and after it; -1 for none."""
     parts = pc.extract_regex(
@@ -127,116 +203,114 @@ def split_numbers(texts: Any, mark: str | None) -> tuple[np.ndarray, np.ndarray,
 
 
 class _Reader:
-    """Reads a column that is not all numbers."""
+    """Reads a column that is not all numbers. Its arrays have a place for each different cell."""
 
     def __init__(self, name: str, column: Column, spec: Parameter, mark: str | None) -> None:
         self.name, self.column, self.spec, self.mark = name, column, spec, mark
         self.measure = column.unit.measure
         self.currencies: dict[str, int] = {"": 0}
         self.discounts: dict[CashDiscount | None, int] = {None: 0}
+        self.faults: dict[int, str] = {}
 
     def read(self, series: pd.Series, texts: Any) -> Cells:
-        cells = self._all_plain(texts) or self._by_kind(texts)
+        rows = other_rows(series, texts)
+        cells = None if len(rows) else self._all_plain(texts)
+        cells = cells or self._by_cell(texts, rows, series.iloc[rows].tolist())
         cells.typed = texts.null_count < len(texts)
-        if texts.null_count:
-            self._add_others(cells, series, np.flatnonzero(texts.is_null()))
         return cells
 
     def _all_plain(self, texts: Any) -> Cells | None:
         if self.mark != "." or self.spec.choices:
             return None
         try:
-            filled = pc.if_else(pc.equal(texts, ""), None, texts)
-            filled[:_FEW].cast(pa.float64())  # a cast fails slowly
-            values = filled.cast(pa.float64())
+            _as_floats(texts[:_FEW])  # a cast fails slowly
+            values = _as_floats(texts)
         except pa.ArrowInvalid:
             return None
         if pc.any(pc.is_nan(values)).as_py():
             return None
-        return _plain(values.to_numpy(zero_copy_only=False), self.measure, self.spec.unit)
+        return _plain(values.to_numpy(), self.measure, self.spec.unit)
 
-    def _by_kind(self, texts: Any) -> Cells:
-        codes, distinct = pd.factorize(pd.arrays.ArrowExtensionArray(texts))
-        distinct = pa.array(distinct)
-        size = len(distinct) + 1  # the last stands for a cell that is not text
-        values, stated, bare = np.full(size, np.nan), np.zeros(size, bool), np.ones(size, bool)
-        currency, discount, faults = np.zeros(size, np.int16), np.zeros(size, np.int32), {}
-        if size > _FEW and not self.spec.choices:
-            self._read_at_once(distinct, values[:-1], stated[:-1], bare[:-1], currency[:-1])
-        left = np.flatnonzero(np.isnan(values[:-1]))
-        for at, text in zip(left.tolist(), distinct.take(left).to_pylist(), strict=True):
-            try:
-                if self.name == "supplier_credit" and (terms := cash_discount(text)):
-                    discount[at] = self.discounts.setdefault(terms, len(self.discounts))
-                    values[at], stated[at], bare[at] = terms.net_days / DAYS_PER_YEAR, True, False
-                elif not self._is_blank(text):
-                    values[at] = number = self._read_cell(text)
-                    stated[at], currency[at] = isinstance(number, Stated), self._currency(text)
-                    bare[at] = self._is_bare(text)
-            except InputError as error:
-                faults[at] = self._fault(error)
-        broken = np.flatnonzero(np.isin(codes, list(faults))) if faults else codes[:0]
-        return Cells(
-            values[codes],
-            stated[codes],
-            {row: faults[code] for row, code in zip(broken.tolist(), codes[broken].tolist(), strict=True)},
-            bare=bare[codes],
-            currencies=(currency[codes] if currency.any() else 0, list(self.currencies)),
-            discounts=(discount[codes] if discount.any() else 0, list(self.discounts)),
+    def _by_cell(self, texts: Any, rows: np.ndarray, others: list[Any]) -> Cells:
+        """`others` are the cells of these `rows`: a workbook's numbers, dates and truth values."""
+        places, distinct = encoded(texts)
+        kinds, objects = distinct_objects(others)
+        places = places.copy()
+        places[rows] = len(distinct) + kinds
+        size = len(distinct) + len(objects)
+        self.numbers, self.stated, self.bare = (
+            np.full(size, np.nan),
+            np.zeros(size, bool),
+            np.ones(size, bool),
         )
+        self.currency, self.discount = np.zeros(size, np.int16), np.zeros(size, np.int32)
+        if size > _FEW and not self.spec.choices:
+            self._read_at_once(distinct, objects)
+        left = np.flatnonzero(np.isnan(self.numbers[: len(distinct)]))
+        for at, text in zip(left.tolist(), distinct.take(left).to_pylist(), strict=True):
+            if text is not None and not self._is_blank(text):
+                self._read_by_hand(at, text)
+        for at in np.flatnonzero(np.isnan(self.numbers[len(distinct) :])).tolist():
+            self._read_by_hand(len(distinct) + at, objects[at])
+        return self._spread_over(places)
 
-    def _read_at_once(self, texts: Any, values: Any, stated: Any, bare: Any, currency: Any) -> None:
-        """Fill in the numbers that have only a currency before them, and a unit after."""
+    def _read_at_once(self, texts: Any, objects: list[Any]) -> None:
+        """Fill in Python's numbers, and the texts that have only a currency before them and a unit after."""
         digits, codes, around = split_numbers(texts, self.mark)
         for code, (before, after) in enumerate(around[:_FEW]):
             own = None if without_currency(before) else measure_of(after, self.spec.unit)
             if own is not None:
-                at = codes == code
-                part = _plain(digits[at], own.under(self.measure), self.spec.unit)
-                values[at], stated[at] = part.numbers, part.stated
-                bare[at], currency[at] = self._says_nothing(own), self._currency(before + after)
+                at = np.flatnonzero(codes == code)
+                self._put(at, digits[at], own)
+                self.currency[at] = self._currency(before + after)
+        plain = [cell if type(cell) in (float, int) and abs(cell) < 1e300 else np.nan for cell in objects]
+        self._put(slice(len(texts), None), np.array(plain, float), BARE)
 
-    def _add_others(self, cells: Cells, series: pd.Series, rows: np.ndarray) -> None:
-        """Add the cells that are not text: a workbook's numbers, dates and truth values."""
-        others = series.iloc[rows]
-        rows, objects = rows[others.notna().to_numpy()], others.dropna().to_numpy(dtype=object)
-        cells.numbers = np.array(cells.numbers)
-        cells.stated = np.array(np.broadcast_to(cells.stated, len(series)))
-        cells.bare = np.array(np.broadcast_to(cells.bare, len(series)))
-        plain = np.array([type(cell) in (float, int) and abs(cell) < 1e300 for cell in objects], bool) & (
-            not self.spec.choices
+    def _put(self, at: Any, values: Any, own: Measure) -> None:
+        part = _plain(values, own.under(self.measure), self.spec.unit)
+        self.numbers[at], self.stated[at], self.bare[at] = part.numbers, part.stated, self._says_nothing(own)
+
+    def _read_by_hand(self, at: int, cell: object) -> None:
+        name, spec = self.name, self.spec
+        terms = cash_discount(cell) if name == "supplier_credit" else None
+        try:
+            if spec.choices:
+                self.numbers[at], self.bare[at] = spec.choices.index(str(spec.read(name, cell))), False
+            elif terms:
+                self._put(at, terms.net_days, Measure(TIMES["days"]))
+                self.discount[at] = self.discounts.setdefault(terms, len(self.discounts))
+            else:
+                self.numbers[at] = number = to_number(name, cell, spec.unit, self.mark, self.measure)
+                self.stated[at], self.currency[at] = isinstance(number, Stated), self._currency(cell)
+                self.bare[at] = self._says_nothing(own_measure(cell, spec.unit, self.mark))
+        except InputError as error:
+            self.faults[at] = self._fault(error)
+
+    def _spread_over(self, places: np.ndarray) -> Cells:
+        def spread(values: np.ndarray) -> np.ndarray:
+            is_uniform = len(values) and (values == values[0]).all()  # and then it needs no memory
+            return np.broadcast_to(values[0], len(places)) if is_uniform else values[places]
+
+        broken = np.flatnonzero(np.isin(places, list(self.faults))).tolist()
+        return Cells(
+            spread(self.numbers),
+            spread(self.stated),
+            {row: self.faults[places[row]] for row in broken},
+            bare=spread(self.bare),
+            currencies=(spread(self.currency), list(self.currencies)),
+            discounts=(spread(self.discount), list(self.discounts)),
         )
-        part = _plain(objects[plain].astype(float), self.measure, self.spec.unit)
-        cells.numbers[rows[plain]], cells.stated[rows[plain]] = part.numbers, part.stated
-        known: dict[tuple[type, Any], float] = {}
-        for row, cell in zip(rows[~plain].tolist(), objects[~plain], strict=True):
-            key = type(cell), cell if isinstance(cell, numbers.Real) else row
-            try:
-                if key not in known:
-                    known[key] = self._read_cell(cell)
-                cells.numbers[row], cells.stated[row] = known[key], isinstance(known[key], Stated)
-                cells.bare[row] = self._is_bare(cell)
-            except InputError as error:
-                cells.faults[row] = self._fault(error)
 
     def _is_blank(self, text: str) -> bool:
         """In a column that sets nothing when blank, "n/a" means the same."""
         return not text.strip() or (self.spec is EXTRAS.get(self.name) and bool(NOTHING.fullmatch(text)))
 
-    def _is_bare(self, cell: object) -> bool:
-        return not self.spec.choices and self._says_nothing(own_measure(cell, self.spec.unit, self.mark))
-
     def _says_nothing(self, own: Measure) -> bool:
         return not (own.period if is_yearly(self.spec.unit) else own.scale)
-
-    def _read_cell(self, cell: object) -> float:
-        if self.spec.choices:
-            return self.spec.choices.index(str(self.spec.read(self.name, cell)))
-        return self.column.number(self.name, cell, self.spec.unit, self.mark)
 
     def _fault(self, error: InputError) -> str:
         is_rate = self.name == "holding_cost" and "holding_rate" in str(error)
         return f"{error} Use {column_flag('holding_rate', self.column.header)}." if is_rate else str(error)
 
-    def _currency(self, text: str) -> int:
-        return self.currencies.setdefault(currency_of(text), len(self.currencies))
+    def _currency(self, cell: object) -> int:
+        return self.currencies.setdefault(currency_of(cell), len(self.currencies))

@@ -29,7 +29,7 @@ class Currencies:
         money = [name for name in cells if "money" in layout.specs[name].unit]
         common = [*self._shared, *(layout.columns[name].header for name in money)]
         refuse_two_currencies(common, "The table")
-        columns = [cells[name].currencies for name in money if np.ndim(cells[name].currencies[0])]
+        columns = [cells[name].currencies for name in money if len(cells[name].currencies[1]) > 1]
         if self.place is not None:
             codes, names = pd.factorize(frame.iloc[:, self.place].fillna(""))
             columns.append((codes, [currency_of(name) or str(name).strip().lower() for name in names]))

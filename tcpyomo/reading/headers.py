@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..language.parameters import Parameter, rivals
-from ..units import DEVIATION, FRACTION, YEARS, to_number
+from ..units import DEVIATION, FRACTION, YEARS
 from .hints import Namer, column_flag
 from .measures import PLAIN, TIME_WORDS, Unit, split_note, unit_of_header
 
@@ -40,9 +40,6 @@ class Column(NamedTuple):
     header: str
     unit: Unit = PLAIN  # what the header says of the numbers under it
     by_symbol: bool = False
-
-    def number(self, name: str, cell: object, unit: str, decimal: str | None) -> float:
-        return to_number(name, cell, unit, decimal, self.unit.measure)
 
 
 def words(header: object) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ..errors import InputError, shown
 from ..units import to_number, without_accents
-from .cells import as_texts
+from .cells import as_texts, encoded, joined_bytes
 from .headers import words
 
 _CODES = (
@@ -89,17 +89,10 @@ def printable(text: str, width: int) -> str:
 def factorized(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
     """Each cell's place among the different cells, and those cells. An empty one is None."""
     if isinstance(column.array, pd.arrays.ArrowExtensionArray):  # half the memory that pandas takes
-        encoded = pa.chunked_array(pc.dictionary_encode(as_chunks(column), null_encoding="encode"))
-        if encoded.num_chunks:
-            places = pa.chunked_array([each.indices for each in encoded.chunks])
-            return places.to_numpy(), encoded.chunks[-1].dictionary.to_pylist()
+        places, cells = encoded(pa.array(column))
+        return places, cells.to_pylist()
     places, cells = pd.factorize(column, use_na_sentinel=False)
     return places, [None if pd.isna(cell) else cell for cell in cells]
-
-
-def as_chunks(column: pd.Series) -> Any:
-    array = pa.array(column)
-    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
 def is_blank(cell: object) -> bool:
@@ -154,11 +147,10 @@ def _loosely(code: str) -> str:
 
 def repeated_codes(column: pd.Series) -> pd.Series:
     """How often each code stands that stands more than once."""
-    if isinstance(column.array, pd.arrays.ArrowExtensionArray):  # a long list is usually sorted
-        codes = as_chunks(column)
-        is_rising = pc.all(pc.less(codes[:-1], codes[1:]), skip_nulls=False).as_py()
-        if is_rising or len(pc.unique(codes)) == len(codes):
-            return pd.Series()
+    codes = as_texts(column)
+    is_rising = pc.all(pc.less(codes[:-1], codes[1:]), skip_nulls=False).as_py()  # as a long list usually is
+    if is_rising or (not codes.null_count and len(pc.unique(codes)) == len(codes)):
+        return pd.Series()
     counts = column[column.duplicated(keep=False)].value_counts(sort=False)
     return counts.loc[[count > 1 and not is_blank(code) for code, count in counts.items()]]
 
@@ -199,8 +191,9 @@ class Totals:
         self._amounts = functools.cache(lambda place: _amounts(frame, place))
         self.found: list[int] = []
         self.doubted: list[int] = []
-        labelled, exact = _labelled(frame)
-        worded, odd = _unlike_codes(frame)
+        texts = functools.cache(lambda place: as_texts(frame.iloc[:, place]))
+        labelled, exact = _labelled(frame, texts)
+        worded, odd = _unlike_codes(frame, texts)
         for row in sorted(labelled | worded) if places else ():
             lacks_a_value = any(is_blank(frame.iat[row, place]) for place in needed)
             if (
@@ -249,13 +242,13 @@ class Totals:
         return "mean" if may_average and abs(own - others.mean()) <= _ROUNDED * others.mean() else ""
 
 
-def _labelled(frame: pd.DataFrame) -> tuple[set[int], set[int]]:
+def _labelled(frame: pd.DataFrame, texts_at: Callable[[int], Any]) -> tuple[set[int], set[int]]:
     """Rows with a cell that starts or ends with a word for a total, and those where that is all."""
     labelled, exact = set(), set()
-    for place in {*range(min(_LABELS, frame.shape[1])), code_place(list(frame.columns))} - {None}:
-        if frame.dtypes.iloc[place].kind in "fiubmM":
+    for place in {*range(min(_LABELS, frame.shape[1])), code_place(list(frame.columns))}:
+        if place is None or frame.dtypes.iloc[place].kind in "fiubmM":
             continue
-        texts = as_texts(frame.iloc[:, place])
+        texts = texts_at(place)
         if not _may_hold_a_total(texts):
             continue
         found = pc.match_substring_regex(texts, rf"(?i)^\s*{TOTAL}\b|\b{TOTAL}\s*:?\s*$")
@@ -266,24 +259,21 @@ def _labelled(frame: pd.DataFrame) -> tuple[set[int], set[int]]:
 
 
 def _may_hold_a_total(texts: Any) -> bool:
-    """A look at the bare bytes spares most long columns the pattern."""
-    chunks = getattr(texts, "chunks", [texts])
-    lowered = (bytes(chunk.buffers()[2] or b"").lower() for chunk in chunks)
-    return any(word in data for data in lowered for word in (b"tota", b"sum", b"gesamt"))
+    """One search through each chunk's bytes spares most long columns a search of each cell."""
+    wholes = (pa.scalar(bytes(joined_bytes(chunk)), pa.large_binary()) for chunk in texts.chunks)
+    return any(pc.match_substring_regex(each, "(?i)tota|sum|gesamt").as_py() for each in wholes)
 
 
-def _unlike_codes(frame: pd.DataFrame) -> tuple[set[int], set[int]]:
+def _unlike_codes(frame: pd.DataFrame, texts_at: Callable[[int], Any]) -> tuple[set[int], set[int]]:
     """Rows that are worth the arithmetic, as their label is no code; and those that stand out by it."""
     size, place = len(frame), naming_place(frame)
     if place is None or size < 3:
         return set(), set()
     column = frame.iloc[:, place]
-    if column.dtype.kind in "fiu":
-        unlike = column.isna().to_numpy()
-    else:
-        texts = as_texts(column)
-        is_code = pc.match_substring_regex(texts, _CODE_LIKE).fill_null(True)
-        unlike = ~np.asarray(is_code, bool) | column.isna().to_numpy()
+    unlike = column.isna().to_numpy()
+    if column.dtype.kind not in "fiu":
+        is_code = pc.match_substring_regex(texts_at(place), _CODE_LIKE).fill_null(True)
+        unlike = unlike | ~np.asarray(is_code, bool)
     rows = np.flatnonzero(unlike)
     if len(rows) <= min(size / 2, _MOST_TRIED):
         return set(rows.tolist()), set(rows.tolist())

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..language.item import Item
 from ..language.parameters import Parameter
-from .cells import NOTHING, as_texts, read_cells
+from .cells import NOTHING, as_texts, encoded, read_cells
 from .dates import ORDERS, Stamp, commonest, grain_of, read_stamp, read_stamps
 from .doubts import Account
 from .headers import Column, words
@@ -372,12 +372,11 @@ def _without_clock(column: pd.Series) -> pd.Series:
     texts = as_texts(column)
     if texts.null_count:
         return column
-    starts = pc.dictionary_encode(pc.binary_slice(texts.cast(pa.binary()), 0, 11))
-    starts = pa.chunked_array(getattr(starts, "chunks", [starts])).combine_chunks()
-    if all(re.fullmatch(rb"\d+\W\d+\W\d+([ T]\d*:?\d*)?|", each) for each in starts.dictionary.to_pylist()):
+    places, starts = encoded(pc.binary_slice(texts.cast(pa.binary()), 0, 11))
+    if all(re.fullmatch(rb"\d+\W\d+\W\d+([ T]\d*:?\d*)?|", each) for each in starts.to_pylist()):
         # The date ends within these few bytes, so only the different ones need the pattern.
-        dates = pc.replace_substring_regex(starts.dictionary.cast(pa.string()), "[ T].*", "")
-        return pd.Series(pd.Categorical(dates.to_pylist()).take(starts.indices.to_numpy()))
+        dates = pc.replace_substring_regex(starts.cast(pa.string()), "[ T].*", "")
+        return pd.Series(pd.Categorical(dates.to_pylist()).take(places))
     return pd.Series(pd.arrays.ArrowExtensionArray(pc.replace_substring_regex(texts, r"[ T]\d\d?:.*", "")))
 
 

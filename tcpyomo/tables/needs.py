@@ -1,6 +1,6 @@
 """Values that a row can do without: a price that changes nothing, and all of them if nothing is sold."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -40,15 +40,3 @@ def orders_something(model: type[Item], values: Mapping[str, Value]) -> Value:
     """At a demand of zero, whether the model still sells, as advance_sales may to rivals' customers."""
     p = model.resolve({**values, "demand": np.zeros(1)})
     return evaluate(model, p, _times(model, 1.0), model.objectives[0]).formula("order_quantity") > 0
-
-
-def lacking(values: Mapping[str, Value], extras: Collection[str], has_discount: bool) -> str:
-    """What a table's own arithmetic needs, and a model that does not read it may have left out."""
-    is_buffered = {"service_level", "demand_deviation", "lead_time"} <= set(extras)
-    if is_buffered and not values.keys() & {"holding_cost", "holding_rate"}:
-        return "holding_cost is missing, and safety stock needs it. Give it a value."
-    is_valued = is_buffered and ("holding_rate" in values or np.any(values.get("interest_charged", 0)))
-    if (has_discount or is_valued) and "unit_cost" not in values:
-        use = "a cash discount" if has_discount else "safety stock"
-        return f"unit_cost is missing, and {use} needs it. Give it a value."
-    return ""

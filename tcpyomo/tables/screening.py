@@ -12,12 +12,14 @@ from ..language import checks
 from ..language.item import Item
 from ..language.maths import Value
 from ..language.parameters import NEVER_BLANK, Parameter, missing, rivals
+from ..reading.headers import TIMING
 from ..reading.listing import DISCOUNT
 from ..terms import CashDiscount
 from . import needs
 from .groups import Group
 from .lots import Lots
 
+_LACKING = "{} is missing, and {} needs it. Give it a value."
 _CHUNK = 16_384  # rows at a time: the working arrays then stay in the processor's cache
 
 
@@ -58,7 +60,7 @@ class Screening:
             pattern = pd.factorize(2 * pattern + (arrays["demand"] == 0))[0]
         for code in range(pattern.max(initial=-1) + 1):
             members = np.flatnonzero(pattern == code) if pattern.any() else slice(None)
-            self._add_group(rows[members], {name: array[members] for name, array in arrays.items()})
+            self._add_group(rows[members], {name: _part(array, members) for name, array in arrays.items()})
 
     def _add_group(self, rows: np.ndarray, arrays: Mapping[str, np.ndarray]) -> None:
         specs = self.model.parameters
@@ -84,10 +86,6 @@ class Screening:
         discount = extras.pop(DISCOUNT, np.nan)
         if not np.isnan(discount).any():
             group = replace(group, discounts=self.discounts, discount=np.asarray(discount).astype(int))
-        fault = needs.lacking(values, extras, bool(group.discounts))
-        if fault:
-            self.faults.update(dict.fromkeys(rows.tolist(), fault))
-            return
         valid = self._passes(rows, self._findings(group, extras, unpriced))
         if extras:
             group = _with_quantities(group, extras)
@@ -113,6 +111,10 @@ class Screening:
     def _findings(
         self, group: Group, extras: Mapping[str, Value], unpriced: bool
     ) -> Iterable[checks.Finding]:
+        lacking = _lacking(group, extras)
+        if lacking:
+            yield True, _prefixed(lacking)
+            return  # the other checks would read it
         yield from checks.faults(self.model, group.values, self.free)
         if unpriced:
             matters = needs.price_matters(self.model, group.values, str(self.objective))
@@ -141,8 +143,27 @@ class Screening:
         return valid
 
 
+def _part(array: np.ndarray, places: Value) -> np.ndarray:
+    """A column that repeats one value takes no memory, and nor does a part of it."""
+    part = array[places]
+    return part if array.strides[0] else array[: len(part)]
+
+
 def _prefixed(prefix: str, describe: checks.Describe = lambda _: "") -> checks.Describe:
     return lambda row: prefix + describe(row)
+
+
+def _lacking(group: Group, extras: Mapping[str, Value]) -> str:
+    """What a table's own arithmetic needs, and a model that does not read it may have left out."""
+    values, is_buffered = group.values, extras.keys() >= TIMING.keys()
+    if is_buffered and not values.keys() & {"holding_cost", "holding_rate"}:
+        return _LACKING.format("holding_cost", "safety stock")
+    if "unit_cost" in values:
+        return ""
+    if group.discounts:
+        return _LACKING.format("unit_cost", "a cash discount")
+    is_valued = is_buffered and ("holding_rate" in values or np.any(values.get("interest_charged", 0)))
+    return _LACKING.format("unit_cost", "safety stock") if is_valued else ""
 
 
 def _with_quantities(group: Group, extras: Mapping[str, Value]) -> Group:

@@ -10,6 +10,13 @@ import pytest
 from samples import CLEAN, ROW
 
 
+def test_a_table_is_solved_without_importing_pyomo():
+    command = [sys.executable, "-X", "importtime", "-m", "tcpyomo", "solve", "synthetic_catalogue"]
+    done = subprocess.run([*command, "--model=limited_storage"], capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert imported & {"pyomo", "pandas"} == {"pandas"}
+
+
 def test_help_imports_neither_pyomo_nor_pandas():
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "tcpyomo", "--help"], capture_output=True, text=True

@@ -227,3 +227,29 @@ def test_a_large_file_is_read_as_a_small_one(tmp_path):
     assert read("B,1,200,2,x")[1] == "1 [row 25003 has 5 cells, the header 4]"
     with pytest.raises(tc.InputError, match="never closed"):
         read('B,7,2,"open')
+
+
+def test_a_history_on_two_sheets_is_not_halved_in_silence(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for year in ("2024", "2025"):
+            lines = pd.DataFrame({"SKU": ["A", "B"], "Date": f"{year}-03-01", "Qty": [5, 7]})
+            lines.to_excel(book, sheet_name=year, index=False)
+        pd.DataFrame({"Notes": ["none"]}).to_excel(book, sheet_name="notes", index=False)
+    with pytest.warns(tc.TcpyomoWarning, match=r"tables on \['2024', '2025'\]\. Only the first"):
+        assert set(tc.read_table(tmp_path / "a.xlsx")["Date"]) == {"2024-03-01"}
+
+
+def test_a_long_sheet_keeps_each_format_error_and_formula(tmp_path):
+    """Its XML is read in pieces, and its ordinary cells are passed over."""
+    size = 6000
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet, days = book.add_worksheet(), book.add_format({"num_format": '0 "days"'})
+        sheet.write_row(0, 0, ["item", "demand", "supplier_credit", "price", "unit_cost", "order_cost"])
+        for row in range(1, size + 1):
+            sheet.write_row(row, 0, [f"A{row}", row, None, 2, None, 1])
+            sheet.write_number(row, 2, row, days)
+            sheet.write_formula(row, 4, "=1/0", None, "#DIV/0!")
+    table = tc.read_table(tmp_path / "a.xlsx")
+    assert table.to_numpy().tolist() == [
+        [f"A{n}", n, f"{n} days", 2, "#DIV/0!", 1] for n in range(1, size + 1)
+    ]
