@@ -130,19 +130,25 @@ def parser(typed: Collection[str] | None = None) -> argparse.ArgumentParser:
     return top
 
 
+def _repeatable(command: Any, flag: str, form: str, meaning: str) -> None:
+    command.add_argument(flag, action="append", default=[], metavar=form, help=meaning)
+
+
 def _item(command: Any) -> None:
     command.add_argument("--model", help=f"a model's name, or {_OWN}; default: the one that the file names")
     _changes(command)
 
 
 def _changes(command: Any) -> None:
-    command.add_argument(
-        "--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter; may be repeated"
-    )
+    _repeatable(command, "--set", "NAME=VALUE", "set a parameter; may be repeated")
     command.add_argument("--objective", help="cost or profit")
     command.add_argument("--min-cycle", metavar="TIME", help="default: 1e-6 years")
     command.add_argument("--max-cycle", metavar="TIME", help="default: 10 years")
     command.add_argument("--encoding", help="of a file that is neither UTF-8 nor UTF-16; default: cp1252")
+
+
+def _decide(command: Any) -> None:
+    _repeatable(command, "--decide", "NAME=LOW:HIGH", "choose a parameter too")
 
 
 def _question(command: Any) -> None:
@@ -150,34 +156,12 @@ def _question(command: Any) -> None:
     _decide(command)
 
 
-def _decide(command: Any) -> None:
-    command.add_argument(
-        "--decide", action="append", default=[], metavar="NAME=LOW:HIGH", help="choose a parameter too"
-    )
-
-
 def _table(command: Any) -> None:
-    command.add_argument(
-        "--column",
-        action="append",
-        default=[],
-        metavar="PARAMETER=HEADER",
-        help="read a parameter from a column of another name; may be repeated",
-    )
-    command.add_argument(
-        "--ignore",
-        action="append",
-        default=[],
-        metavar="HEADER",
-        help="leave a column unread; may be repeated",
-    )
-    command.add_argument(
-        "--unit",
-        action="append",
-        default=[],
-        metavar="PARAMETER=UNIT",
-        help="the unit of a column, such as demand=month or supplier_credit=days; may be repeated",
-    )
+    renames = "read a parameter from a column of another name; may be repeated"
+    _repeatable(command, "--column", "PARAMETER=HEADER", renames)
+    _repeatable(command, "--ignore", "HEADER", "leave a column unread; may be repeated")
+    units = "the unit of a column, such as demand=month or supplier_credit=days; may be repeated"
+    _repeatable(command, "--unit", "PARAMETER=UNIT", units)
     for flag, rows in {"--history": "date and quantity sold", "--offers": "an offer's terms"}.items():
         meaning = f"rows of a code with {rows}; without FILE, the table itself"
         command.add_argument(flag, nargs="?", const="", metavar="FILE", help=meaning)
@@ -189,7 +173,7 @@ def _table(command: Any) -> None:
 
 def _sweep(command: Any) -> None:
     values = "values as 50,100,150, or as FROM:TO:COUNT; NAME may be OFFER.TERM; may be repeated"
-    command.add_argument("--grid", action="append", default=[], metavar="NAME=VALUES", help=values)
+    _repeatable(command, "--grid", "NAME=VALUES", values)
     _singly(command)
 
 
@@ -215,9 +199,7 @@ def _roles(command: Any, roles: tuple[str, ...] = ROLES) -> None:
         command.add_argument(
             f"--{role.replace('_', '-')}", metavar="NAME", help=f"a solver that Pyomo knows{ipopts}"
         )
-    command.add_argument(
-        "--option", action="append", default=[], metavar="ROLE.NAME=VALUE", help="a solver's own option"
-    )
+    _repeatable(command, "--option", "ROLE.NAME=VALUE", "a solver's own option")
     command.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each solve; default: 60")
 
 

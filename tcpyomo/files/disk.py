@@ -42,12 +42,30 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     return data
 
 
+def as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
+    """The text, with plain line ends. What is UTF-8 already is not decoded, which saves much memory."""
+    if encoding or b"\0" in data or not _is_utf8(data):
+        data = _decoded(data, path, encoding).encode(errors="replace")
+    while data.startswith(codecs.BOM_UTF8):
+        data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.rstrip(b"\x1a\0")
+    if b"\0" in data:
+        raise InputError(f"{path} holds NUL bytes, so it is not a text file. Save it as CSV, TOML or JSON.")
+    return data
+
+
 def decode(data: bytes, path: Path, encoding: str | None) -> str:
-    """The text, with plain line ends. With no mark or encoding, what is not UTF-8 is Windows-1252."""
+    return as_utf8(data, path, encoding).decode()
+
+
+def _decoded(data: bytes, path: Path, encoding: str | None) -> str:
+    """With no mark or encoding, what is not UTF-8 is Windows-1252."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data[:2000])
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"encoding = {encoding!r} is unknown. Give one such as cp1250 or utf-16.") from None
     except UnicodeError:
@@ -55,32 +73,9 @@ def decode(data: bytes, path: Path, encoding: str | None) -> str:
             raise InputError(
                 f"{path} is not valid {encoding}. Save it as UTF-8, or name its encoding."
             ) from None
-        text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            warn(f"{path} is not UTF-8, and is read as Windows-1252. If that is wrong, give --encoding.")
-    text = (
-        text.replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .lstrip("\ufeff")
-        .rstrip("\x1a\0")
-    )
-    if "\0" in text:
-        raise InputError(f"{path} holds NUL bytes, so it is not a text file. Save it as CSV, TOML or JSON.")
-    return text
-
-
-def as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
-    """What `decode` gives, as UTF-8. A file that is so already is not decoded, which saves much memory."""
-    if encoding or b"\0" in data or data.endswith(b"\x1a") or not _is_utf8(data):
-        return decode(data, path, encoding).encode(errors="replace")
-    while data.startswith(codecs.BOM_UTF8):
-        data = data[len(codecs.BOM_UTF8) :]
-    return (
-        data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if b"\r" in data
-        else data
-    )
+    if b"\0" not in data:
+        warn(f"{path} is not UTF-8, and is read as Windows-1252. If that is wrong, give --encoding.")
+    return data.decode("cp1252", errors="replace")
 
 
 def _is_utf8(data: bytes) -> bool:

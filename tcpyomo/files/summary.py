@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,6 @@ _LIMITS = {
     "max_space": ("Space for peak stock", "one more unit of space"),
     "max_orders": ("Orders a year", "one more order a year"),
 }
-
-
-class Limit(NamedTuple):
-    title: str
-    value: float
-    used: float
-    shadow_price: float
-    meaning: str
 
 
 def is_result(table: pd.DataFrame) -> bool:
@@ -71,14 +63,15 @@ def plan_of(table: pd.DataFrame) -> dict:
     return plan if total is not None and math.isclose(table["objective"].sum(), total, rel_tol=1e-9) else {}
 
 
-def limits(table: pd.DataFrame) -> list[Limit]:
+def limits(table: pd.DataFrame) -> list[tuple[str, float, float, float, str]]:
+    """Each limit's title, value, use, shadow price and meaning."""
     found = []
     for name, value, used, price in plan_of(table).get("limits", ()):
         title, more = _LIMITS[name]
         meaning = "This limit does not hold the plan back."
         if price:
             meaning = f"This limit holds the plan back: {more} would gain about {amount(price)} a year."
-        found.append(Limit(f"{title} ({name})", value, used, price, meaning))
+        found.append((f"{title} ({name})", value, used, price, meaning))
     return found
 
 

@@ -144,9 +144,8 @@ def _value(cell: Any) -> Any:
 
 def _looks(styles: ElementTree.Element) -> dict[str, Look]:
     """The styles that change what a number means, by their place as a cell writes it."""
-    formats = {
-        str(number): code for number, code in BUILTIN_FORMATS.items() if "$" not in code
-    }  # that is local
+    # A built-in format's dollar sign stands for the local currency.
+    formats = {str(number): code for number, code in BUILTIN_FORMATS.items() if "$" not in code}
     formats |= {
         each.attrib["numFmtId"]: each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/*")
     }
@@ -212,10 +211,7 @@ class _Scan:
             self.merged.append(range_boundaries(attributes["ref"]))
 
     def _mark(self) -> None:
-        if self._row >= self.height:
-            self.height = self._row + 1
-        if self._column >= self.width:
-            self.width = self._column + 1
+        self.height, self.width = max(self.height, self._row + 1), max(self.width, self._column + 1)
 
     def _listen(self, start: str) -> None:
         """Collect the text of the formula or the value that begins here. Other cells go without listeners."""

@@ -21,7 +21,7 @@ ROLES = ("model", "code", "supplier", "date", "quantity", "returns")  # columns 
 _SUPPLIER = r"(supplier|vendor|lieferant|fournisseur|proveedor|fornitore|leverancier)"
 _SUPPLIERS = (rf"^{_SUPPLIER}(_?name)?$", rf"^{_SUPPLIER}_?(id|code|no|nr|number)$", r"^offer(_name)?$")
 _SAMPLE = 200  # rows that show what a column holds
-_LISTED = 30  # unused columns that an account names
+LISTED = 30  # unused columns that an account names
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,10 @@ class Layout:
         self.specs = dict(model.parameters) | {n: s for n, s in extras.items() if n not in model.parameters}
         chosen = {name: place for name, place in naming.chosen.items() if name in self.specs}
         taken = {*naming.ignored, *naming.chosen.values()}
-        stated = {n: unit_of_flag(n, text, self.specs[n]) for n, text in units.items() if n in self.specs}
-        found = match_headers(naming.headers, self.specs, model.symbols, chosen, taken, shared, units=stated)
+        self.flags = {n: unit_of_flag(n, text, self.specs[n]) for n, text in units.items() if n in self.specs}
+        found = match_headers(
+            naming.headers, self.specs, model.symbols, chosen, taken, shared, units=self.flags
+        )
         shared = [name for name in shared if name in self.specs]
         self.decided = {n: c for n, c in found.items() if {n, *rivals(n)} & set(free)}
         self.columns = {name: column for name, column in found.items() if name not in self.decided}
@@ -187,7 +189,7 @@ class Layout:
         renamed = {
             n: h for n, h in renamed.items() if n in self.naming.chosen or not self.columns[n].by_symbol
         }
-        seen = f" The columns not used are {some_headers(unused, _LISTED)}." if unused else ""
+        seen = f" The columns not used are {some_headers(unused, LISTED)}." if unused else ""
         lines = [f"In this table, {describe_missing(self.specs, absent)}{seen} {why}".strip()]
         if guessed:
             flags = " ".join(column_flag(*pair) for pair in (renamed | guessed).items())
@@ -214,16 +216,6 @@ class Layout:
         return lines
 
 
-def unused_headers(
-    naming: Naming, layouts: Collection[Layout], also_used: Collection[int | None]
-) -> list[object]:
-    used: set[int | None] = {
-        c.place for each in layouts for c in (*each.columns.values(), *each.decided.values())
-    }
-    used |= {*naming.ignored, *also_used, naming.code}
-    return [header for place, header in enumerate(naming.headers) if place not in used]
-
-
 def lookalikes(layouts: Collection[Layout], unused: Sequence[object]) -> list[str]:
     """A hint for each unused column that resembles a parameter that is not given."""
     guessed = {name: header for each in layouts for name, header in each.guesses(unused).items()}
@@ -231,7 +223,3 @@ def lookalikes(layouts: Collection[Layout], unused: Sequence[object]) -> list[st
         f"The column {header!r} is not used. If it means {name}, add {column_flag(name, header)}."
         for name, header in guessed.items()
     ]
-
-
-def unused_account(unused: Sequence[object]) -> list[str]:
-    return [f"Columns not used: {some_headers(unused, _LISTED)}."] if unused else []

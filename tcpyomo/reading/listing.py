@@ -20,14 +20,8 @@ from .currencies import Currencies
 from .doubts import Account, ColumnAccount, Doubts
 from .headers import TIMING, Column, is_named
 from .hints import quoted, unit_flag
-from .layout import Layout, Naming, Reading, code_of, unused_headers
-from .measures import (
-    MONEY,
-    PACKS,
-    is_unit,
-    unit_of_flag,
-    unit_of_header,
-)
+from .layout import Layout, Naming, Reading, code_of
+from .measures import MONEY, PACKS, is_unit, unit_of_header
 from .rows import Codes, Totals, is_blank, repeated_codes, row_names, some, some_rows
 
 DISCOUNT = "cash discount"  # a column of places among the discounts, with NaN for none
@@ -73,8 +67,11 @@ class Listing:
         self.doubts = Doubts(self.frame, account)
 
     def unused(self, *also_used: int | None) -> list[object]:
-        used = [self.currencies.place, self.naming.supplier_place(), *also_used]
-        return unused_headers(self.naming, self.layouts, used)
+        naming = self.naming
+        used = {naming.code, naming.supplier_place(), self.currencies.place, *naming.ignored, *also_used}
+        for layout in self.layouts:
+            used |= {column.place for column in (layout.columns | layout.decided).values()}
+        return [header for place, header in enumerate(naming.headers) if place not in used]
 
     def headers(self) -> dict[str, str]:
         """The header of each parameter that has a column, and of the supplier."""
@@ -133,15 +130,11 @@ class Listing:
             for name, column in each.columns.items():
                 note = frame.iat[0, column.place]
                 if not is_blank(note):
-                    each.columns[name] = self._with_note(name, column, str(note), each.specs[name])
+                    header = f"{column.header} ({str(note).strip().strip('()[]')})"
+                    unit = unit_of_header(header, name, each.specs[name], None, flag=each.flags.get(name))
+                    each.columns[name] = column._replace(header=header, unit=unit)
         self.account.note(f"Read as units, and as no item: {row_names(frame, [0])[0]}.")
         return frame.iloc[1:]
-
-    def _with_note(self, name: str, column: Column, note: str, spec: Parameter) -> Column:
-        header = f"{column.header} ({note.strip().strip('()[]')})"
-        flag = unit_of_flag(name, self.reading.units[name], spec) if name in self.reading.units else None
-        unit = unit_of_header(header, name, spec, None, flag=flag)
-        return column._replace(header=header, unit=unit)
 
     def _without_totals(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns, specs = self.layouts[0].columns, self.layouts[0].specs

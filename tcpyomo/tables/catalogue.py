@@ -14,10 +14,10 @@ from ..models import MODELS, find_model
 from ..reading.doubts import Account
 from ..reading.headers import QUANTITIES, TIMING
 from ..reading.history import with_history
-from ..reading.layout import ROLES, Layout, Naming, Reading, lookalikes, unused_account, with_common_code
+from ..reading.layout import LISTED, ROLES, Layout, Naming, Reading, lookalikes, with_common_code
 from ..reading.listing import Listing, Numbers
 from ..reading.offers import Offers, offer_listing
-from ..reading.rows import some_rows
+from ..reading.rows import some_headers, some_rows
 from ..solving.solution import sentences
 from . import needs
 from .groups import Group
@@ -88,6 +88,9 @@ class Catalogue:
             items.doubt_repeats()
         self.remark = sentences(*self._account_for_the_rest(items, own, unused))
         self.headers = items.headers() | (own.headers() if own else {})
+
+    def groups_of(self, model: type[Item]) -> list[Group]:
+        return [group for group in self.groups if group.model is model]
 
     def _check_names(self, reading: Reading, extras: Collection[str]) -> None:
         known = dict.fromkeys([name for model in self.models for name in model.parameters] + list(extras))
@@ -162,9 +165,10 @@ class Catalogue:
             hints += lookalikes(own.layouts, own.unused())
             unused = [*unused, *own.unused()]
         self.account.warn(*hints)
-        self.account.note(
-            *(line for layout in items.layouts for line in layout.untaken()), *unused_account(unused)
-        )
+        for layout in items.layouts:
+            self.account.note(*layout.untaken())
+        if unused:
+            self.account.note(f"Columns not used: {some_headers(unused, LISTED)}.")
         return hints
 
     def _rows_by_model(self, model: type[Item] | None, items: Listing) -> list[np.ndarray]:

@@ -133,19 +133,21 @@ def solve_table(
     for each in catalogue.models:
         question = Question.of(each, objective, decide, offers, formulation, min_cycle, max_cycle, shared)
         _solve_model(catalogue, each, question, runner, cross_check, results)
-        _put_for_buyers(catalogue, each, question, results)
+        put_orders(
+            catalogue,
+            catalogue.groups_of(each),
+            results,
+            question.objective,
+            question.offers,
+            question.decide,
+        )
+        if not question.decide:
+            put_savings_over_offers(catalogue, catalogue.groups_of(each), question.objective, results)
     catalogue.groups.clear()  # a long list's numbers make room for its results
     results.keep_best_offers()
     if len(results.measures) > 1:
         warn("The column objective holds cost in some rows and profit in others. Give --objective profit.")
     return results.beside(catalogue.frame)
-
-
-def _put_for_buyers(catalogue: Catalogue, model: type[Item], question: Question, results: Results) -> None:
-    groups = [group for group in catalogue.groups if group.model is model]
-    put_orders(catalogue, groups, results, question.objective, question.offers, question.decide)
-    if not question.decide:
-        put_savings_over_offers(catalogue, groups, question.objective, results)
 
 
 def solve_catalogue(catalogue: Catalogue, question: Question, runner: Runner, sample: int = 0) -> Results:
@@ -160,7 +162,7 @@ def _solve_model(
 ) -> None:
     if not (isinstance(sample, numbers.Integral) and sample >= 0):
         raise InputError(f"cross_check = {shown(sample)} is not a number of rows. Give 0 or more.")
-    groups = [group for group in catalogue.groups if group.model is model]
+    groups = catalogue.groups_of(model)
     remarks_on_reading = (each for group in groups for each in unread_remarks(model, group.values))
     for remark in dict.fromkeys(remarks_on_reading):
         warn(remark)
