@@ -20,7 +20,7 @@ from ..errors import InputError
 from ..reading.cells import found_in
 from .csv_writer import GUARDED, guarded_header
 from .disk import MEGABYTE, as_utf8
-from .headings import MOST_COLUMNS, TOP, find_header, framed, is_filled, is_name, is_symbol
+from .headings import MOST_COLUMNS, TOP, doubt_titles, find_header, framed, is_filled, is_name, is_symbol
 
 _SAMPLE = 200_000  # bytes in which the header is sought
 _OPEN_QUOTE = "has a quote that is never closed"
@@ -40,6 +40,7 @@ def read_csv(data: bytes, path: Path, encoding: str | None, named: Collection[st
     (score, top), (rows, ends) = found[delimiter], _top_rows(sample, delimiter)
     if not any(score):
         raise InputError(f"{path} is empty. It needs a header row, and a row for each item.")
+    doubt_titles(rows, top, path)
     header, start = rows[top], skipped + len(sample[: ends[top]].encode())
     _refuse_open_quotes(
         [pa.array([cell for row in rows[: top + 1] for cell in row])], len(header), delimiter, path

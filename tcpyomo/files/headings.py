@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..errors import warn
 from ..models import MODELS
 from ..reading.headers import EXTRAS, MANY_SYMBOLS, SPACE, stem_of, without_period, words
 from ..reading.rows import record_numbers
@@ -70,6 +72,17 @@ def find_header(rows: Sequence[Sequence[Any]], named: Collection[str] = ()) -> t
         worded or wide[:1], key=lambda at: (any(is_name(c, named) for c in rows[at]), widths[at]), default=0
     )
     return (0, widths[place] if rows else 0), place
+
+
+def doubt_titles(rows: Sequence[Sequence[Any]], top: int, path: Path) -> None:
+    """What stands above the header, at `top`, is left out. It may be a table of its own, and no title."""
+    widths = [sum(map(is_filled, row)) for row in rows[: top + 1]]
+    is_wide = [width >= max(3, 0.6 * widths[top]) for width in widths]
+    if any(is_wide[at - 1] and is_wide[at] and _has_numbers(rows[at]) for at in range(1, top)):
+        warn(
+            f"The header of {path} is found in row {top + 1}, and the rows above it are left out, though "
+            "they look like a table. If they are items, move them under that header."
+        )
 
 
 def framed(

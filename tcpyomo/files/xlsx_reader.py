@@ -26,7 +26,7 @@ from ..errors import InputError, require_known, warn
 from ..reading.headers import words
 from ..units import clashing
 from .disk import MEGABYTE
-from .headings import TOP, find_header, framed, is_filled
+from .headings import TOP, doubt_titles, find_header, framed, is_filled
 from .number_formats import Look, look_of
 
 _UNPACKED_MEGABYTES = 1024
@@ -64,6 +64,7 @@ def _header(cells: np.ndarray, top: int) -> set[str]:
 
 
 def _frame(cells: np.ndarray, scan: "_Scan", top: int, path: Path) -> pd.DataFrame:
+    doubt_titles(cells[:TOP].tolist(), top, path)
     for left, first, _, last in scan.merged:  # a cell that spans several items shows its value for each
         if top + 1 < first <= len(cells) and left <= cells.shape[1]:
             cells[first:last, left - 1] = cells[first - 1, left - 1]

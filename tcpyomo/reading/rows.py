@@ -147,10 +147,12 @@ def _loosely(code: str) -> str:
 
 def repeated_codes(column: pd.Series) -> pd.Series:
     """How often each code stands that stands more than once."""
-    codes = as_texts(column)
+    codes = pc.utf8_trim_whitespace(as_texts(column))
     is_rising = pc.all(pc.less(codes[:-1], codes[1:]), skip_nulls=False).as_py()  # as a long list usually is
     if is_rising or (not codes.null_count and len(pc.unique(codes)) == len(codes)):
         return pd.Series()
+    if not codes.null_count:
+        column = pd.Series(pd.arrays.ArrowExtensionArray(codes))
     counts = column[column.duplicated(keep=False)].value_counts(sort=False)
     return counts.loc[[count > 1 and not is_blank(code) for code, count in counts.items()]]
 

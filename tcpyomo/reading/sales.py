@@ -4,7 +4,7 @@ It comes as lines of code, date and quantity; with a column for each period; or 
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -195,6 +195,13 @@ class SalesReader:
         if None in stamps:
             raise InputError(
                 f"The history's header {headers[stamps.index(None)]!r} is unlike the other dates."
+            )
+        counts = Counter(stamps)
+        twice = [header for header, stamp in zip(headers, stamps, strict=True) if counts[stamp] > 1]
+        if twice and stamps[0] and stamps[0].has_year:  # without one, a period comes again each year
+            self.account.warn(
+                f"The history's columns {some_headers(twice, 4)} repeat a period, and are added up. "
+                "If some are no quantities sold, delete them."
             )
         self._check_unit(" ".join(stamps[0].words) if stamps[0] else "")
         sold = np.array(self._quantities(places, codes.of >= 0))

@@ -253,3 +253,18 @@ def test_a_long_sheet_keeps_each_format_error_and_formula(tmp_path):
     assert table.to_numpy().tolist() == [
         [f"A{n}", n, f"{n} days", 2, "#DIV/0!", 1] for n in range(1, size + 1)
     ]
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_items_above_the_header_are_not_dropped_in_silence(tmp_path, ending):
+    rows = [
+        ["SKU", "demand", "unit_cost"],
+        ["A", 1, 2],
+        [],
+        ["SKU", "demand", "unit_cost", "price"],
+        ["B", 1, 2, 3],
+    ]
+    workbook(tmp_path / "a.xlsx", rows)
+    (tmp_path / "a.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    with pytest.warns(tc.TcpyomoWarning, match="found in row 4, and the rows above it are left out"):
+        assert list(tc.read_table(tmp_path / f"a.{ending}")["SKU"]) == ["B"]

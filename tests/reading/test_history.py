@@ -169,3 +169,15 @@ def test_refusals_name_the_cause(history, keywords, message):
 )
 def test_doubts(history, message):
     assert message in planned(history, ITEMS[:1])[1]
+
+
+def test_two_columns_for_one_period_are_a_question():
+    sales = pd.DataFrame([["A", 1, 2, 3, 30]], columns=["SKU", "Jan 2025", "Feb 2025", "Mar 2025", "2025-03"])
+    with pytest.warns(tc.TcpyomoWarning, match="'Mar 2025', '2025-03' repeat a period"):
+        tc.solve_table(sales, "limited_storage", history=sales, order_cost=50, unit_cost=9, holding_cost=1)
+
+
+def test_a_code_repeats_whatever_spaces_stand_around_it():
+    items = pd.DataFrame({"SKU": ["A", "A "], "demand": [100, 200]})
+    with pytest.warns(tc.TcpyomoWarning, match="The code A repeats"):
+        tc.solve_table(items, "limited_storage", order_cost=50, unit_cost=9, holding_cost=1)
