@@ -4,7 +4,7 @@ It comes as lines of code, date and quantity; with a column for each period; or 
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..language.item import Item
 from ..language.parameters import Parameter
-from .cells import NOTHING, as_texts, read_cells
+from .cells import NOTHING, as_texts, encoded, read_cells
 from .dates import ORDERS, Stamp, commonest, grain_of, read_stamp, read_stamps
 from .doubts import Account
 from .headers import Column, words
@@ -196,6 +196,13 @@ class SalesReader:
             raise InputError(
                 f"The history's header {headers[stamps.index(None)]!r} is unlike the other dates."
             )
+        counts = Counter(stamps)
+        twice = [header for header, stamp in zip(headers, stamps, strict=True) if counts[stamp] > 1]
+        if twice and stamps[0] and stamps[0].has_year:  # without one, a period comes again each year
+            self.account.warn(
+                f"The history's columns {some_headers(twice, 4)} repeat a period, and are added up. "
+                "If some are no quantities sold, delete them."
+            )
         self._check_unit(" ".join(stamps[0].words) if stamps[0] else "")
         sold = np.array(self._quantities(places, codes.of >= 0))
         # Columns that are still empty, as for the rest of this year, are no periods without sales.
@@ -372,12 +379,11 @@ def _without_clock(column: pd.Series) -> pd.Series:
     texts = as_texts(column)
     if texts.null_count:
         return column
-    starts = pc.dictionary_encode(pc.binary_slice(texts.cast(pa.binary()), 0, 11))
-    starts = pa.chunked_array(getattr(starts, "chunks", [starts])).combine_chunks()
-    if all(re.fullmatch(rb"\d+\W\d+\W\d+([ T]\d*:?\d*)?|", each) for each in starts.dictionary.to_pylist()):
+    places, starts = encoded(pc.binary_slice(texts.cast(pa.binary()), 0, 11))
+    if all(re.fullmatch(rb"\d+\W\d+\W\d+([ T]\d*:?\d*)?|", each) for each in starts.to_pylist()):
         # The date ends within these few bytes, so only the different ones need the pattern.
-        dates = pc.replace_substring_regex(starts.dictionary.cast(pa.string()), "[ T].*", "")
-        return pd.Series(pd.Categorical(dates.to_pylist()).take(starts.indices.to_numpy()))
+        dates = pc.replace_substring_regex(starts.cast(pa.string()), "[ T].*", "")
+        return pd.Series(pd.Categorical(dates.to_pylist()).take(places))
     return pd.Series(pd.arrays.ArrowExtensionArray(pc.replace_substring_regex(texts, r"[ T]\d\d?:.*", "")))
 
 
