@@ -6,7 +6,6 @@ convex in what it uses, and is held from below by one cut for each set of prices
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,41 +16,10 @@ from ..gdp.engines.engines import find_engine
 from ..gdp.engines.settings import Settings
 from ..gdp.program.reader import Translation
 from .items import Items, Policies
-from .pricing import Pricing, Unmeetable
+from .pricing import Plan, Pricing, Unmeetable
 
 _STEEP = 1e4  # times its usual size, a price leaves an item next to the least that it can use
 _AROUND = (0, 0.5, 0.8, 1, 1.25, 2, 4)  # multiples of the guessed prices, which give good first cuts
-
-
-@dataclass
-class Options:
-    """Each option as an item of its own, with the item that it is `of` (in order) and its range of cycles."""
-
-    items: Items
-    of: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-    def take(self, places: np.ndarray) -> "Options":
-        return Options(self.items.take(places), self.of[places], self.low[places], self.high[places])
-
-    def respond(self, prices: Mapping[str, float]) -> Policies:
-        return self.items.respond(prices, self.low, self.high)
-
-
-@dataclass
-class Plan:
-    status: str
-    policies: Policies | None = None
-    bound: float = -math.inf
-
-    @property
-    def total(self) -> float:
-        return math.inf if self.policies is None else float(self.policies.loss.sum())
-
-    def offer(self, policies: Policies | None) -> None:
-        if policies is not None and policies.loss.sum() < self.total:
-            self.policies = policies
 
 
 class Choices:
@@ -60,20 +28,19 @@ class Choices:
     A column is an option, and a block an item. All items with a single option share one column and block.
     """
 
-    def __init__(self, options: Options, limits: Mapping[str, float], settings: Settings, gap: float) -> None:
+    def __init__(self, options: Items, limits: Mapping[str, float], settings: Settings, gap: float) -> None:
         self.options, self.limits, self.settings, self.gap = options, limits, settings, gap
-        self.alone = np.bincount(options.of)[options.of] == 1
-        self.column = pd.factorize(np.where(self.alone, -1, np.arange(len(options.of))))[0]
-        block = pd.factorize(np.where(self.alone, -1, options.of))[0][
-            np.unique(self.column, return_index=True)[1]
-        ]
+        is_alone = np.bincount(options.positions)[options.positions] == 1
+        self.column = pd.factorize(np.where(is_alone, -1, np.arange(options.size)))[0]
+        firsts = np.unique(self.column, return_index=True)[1]
+        block = pd.factorize(np.where(is_alone, -1, options.positions))[0][firsts]
         self.blocks = np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1])
         self.free = options.respond({})
         self.losses, self.uses = self._by_column(self.free)
         self.floors = np.array([self.losses[each].min() for each in self.blocks])
         extras = self.losses - self.floors[block]
         self.unit = float(np.median(extras[extras > 0])) if extras.any() else abs(self.floors.sum()) or 1.0
-        money = options.items.money(self.free)
+        money = options.money(self.free)
         self.steep = {name: _STEEP * money / (each.sum() or 1.0) for name, each in self.uses.items()}
         squeezed = [self._by_column(options.respond({name: price}))[1] for name, price in self.steep.items()]
         moves = {
@@ -100,29 +67,27 @@ class Choices:
             if not flexible:
                 plan.offer(self.free.take(np.flatnonzero(np.isin(self.column, taken))))
                 return plan
+            if taken in seen:
+                return plan
             prices = self._settle(taken, plan)
-            closed = plan.policies is not None and plan.total - plan.bound <= self.gap * abs(plan.total)
-            if plan.status != "optimal" or closed or taken in seen:
+            if plan.status != "optimal" or plan.is_within(self.gap):
                 return plan
             seen.append(taken)
             self._add_cuts(prices)
 
     def _settle(self, taken: list[int], plan: Plan) -> dict[str, float]:
         """Decide the times that these columns leave open. Returns the prices at which to cut."""
-        chosen = self.options.take(np.flatnonzero(np.isin(self.column, taken)))
-        pricing = Pricing(chosen.items, self.limits, chosen.low, chosen.high)
+        pricing = Pricing(self.options.take(np.flatnonzero(np.isin(self.column, taken))), self.limits)
         try:
-            pricing.solve()
+            pricing.by_roots()
         except Unmeetable:
             self.model.cuts.add(sum(self.model.choose[k] for k in taken) <= len(taken) - 1)
-        plan.offer(pricing.best)
+        plan.offer(pricing.plan.policies)
         excess = max(1.0, *(price / self.steep[name] / _STEEP for name, price in pricing.prices.items()))
         return {name: price / excess for name, price in pricing.prices.items()}
 
     def _by_column(self, policies: Policies) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        uses = {
-            name: np.bincount(self.column, self.options.items.use(name, policies)) for name in self.limits
-        }
+        uses = {name: np.bincount(self.column, self.options.use(name, policies)) for name in self.limits}
         return np.bincount(self.column, policies.loss), uses
 
     def _build(self) -> Any:
@@ -168,10 +133,8 @@ class Choices:
     def _add_cuts(self, prices: Mapping[str, float]) -> None:
         losses, uses = self._by_column(self.options.respond(prices))
         for block in self.model.extra:
-            columns, slopes = (
-                self.blocks[block],
-                {n: prices.get(n, 0.0) / self.unit for n in self.open[block]},
-            )
+            columns = self.blocks[block]
+            slopes = {name: prices.get(name, 0.0) / self.unit for name in self.open[block]}
             least = self._extra(block, losses) + sum(slope * uses[n][columns] for n, slope in slopes.items())
             charge = sum(float(slope) * self._use(block, name) for name, slope in slopes.items())
             scale = max(float(abs(least).max()) / 1e3, 1.0)

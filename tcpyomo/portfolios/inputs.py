@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..reading.layout import Reading
 from ..reading.rows import row_names
 from ..tables.catalogue import Catalogue
 from ..tables.groups import Group
+from ..tables.orders import safety_stock
 from ..units import YEARS, listed, lone_number
 
 _LISTED = 10  # invalid rows that a message names
@@ -32,6 +34,11 @@ class PortfolioInput:
     space: np.ndarray
     cycles: list[float]  # empty for free cycles
     offered: list[Group] = field(default_factory=list)  # every offer's rows, once some are chosen
+
+    @cached_property
+    def safety(self) -> np.ndarray:
+        """Each row's safety stock. It is there all year, so the policies share what it leaves of a limit."""
+        return np.maximum(safety_stock(self.catalogue), 0)
 
     def only(self, rows: np.ndarray) -> "PortfolioInput":
         """The same question of some rows: one offer for each item."""
@@ -55,14 +62,12 @@ def read_portfolio(
     offers: pd.DataFrame | None = None,
 ) -> PortfolioInput:
     numbers = _read_limits(limits)
-    calendar, has_space = [] if cycles is None else _read_cycles(cycles), "max_space" in numbers
-    given = {
-        name: value for name, value in shared.items() if value is not None and (has_space or name != "space")
-    }
+    calendar = [] if cycles is None else _read_cycles(cycles)
+    given = {name: value for name, value in shared.items() if value is not None}
+    has_space = "max_space" in numbers
     if not has_space:
-        reading = replace(
-            reading, columns={n: header for n, header in reading.columns.items() if n != "space"}
-        )
+        given.pop("space", None)
+        reading = replace(reading, columns={n: each for n, each in reading.columns.items() if n != "space"})
     catalogue = Catalogue(
         frame,
         None if model is None else find_model(model),

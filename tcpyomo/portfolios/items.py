@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..language.evaluation import loss
+from ..language.instance import MAX_CYCLE, MIN_CYCLE
 from ..language.item import decision_names
 from ..language.maths import Value
 from ..tables.catalogue import Catalogue
@@ -35,7 +36,14 @@ class Policies:
 
 
 class Items:
-    """The rows that order something. A group's `rows` count items, and `positions` gives each item's row."""
+    """The rows that order something, each with its cycle from `low` to `high`.
+
+    A group's `rows` count items, and `positions` gives each item's row. Items of the same row are *options*,
+    of which a plan takes one: cycles, numbers of packs or ways to pay.
+    """
+
+    low: Value = MIN_CYCLE
+    high: Value = MAX_CYCLE
 
     def __init__(self, catalogue: Catalogue, objective: str, space: np.ndarray) -> None:
         self.positions = np.sort(np.concatenate([np.arange(0), *(group.rows for group in catalogue.groups)]))
@@ -83,42 +91,53 @@ class Items:
             1 / policies.times["cycle_time"] if name == "max_orders" else self.weights[name] * policies.peak
         )
 
+    def _cycles_of(self, places: np.ndarray) -> list[Value]:
+        return [end[places] if np.ndim(end) else end for end in (self.low, self.high)]
+
     @np.errstate(all="ignore")
-    def respond(self, prices: Mapping[str, float], low: Value, high: Value) -> Policies:
-        """Each item's best policy at these prices, with its cycle between low and high."""
+    def respond(self, prices: Mapping[str, float]) -> Policies:
+        """Each item's best policy at these prices."""
         charge = sum((prices[n] * w for n, w in self.weights.items() if prices.get(n)), np.zeros(self.size))
         names = {"cycle_time", *(name for group in self.groups for name in decision_names(group.model))}
         times = {name: np.empty(self.size) for name in names}
         losses, peaks, lots = np.empty((3, self.size))
         found = Policies(times, losses, peaks, lots, np.zeros(self.size, bool))
         for group in self.groups:
-            shortest, longest = (end[group.rows] if np.ndim(end) else end for end in (low, high))
-            scope = Scope(
-                self.objective,
-                shortest,
-                longest,
-                charge[as_slice(group.rows)],
-                order_price=prices.get("max_orders", 0.0),
-            )
+            shortest, longest = self._cycles_of(group.rows)
+            on_stock, on_orders = charge[as_slice(group.rows)], prices.get("max_orders", 0.0)
+            scope = Scope(self.objective, shortest, longest, on_stock, order_price=on_orders)
             for way, best in group.choices(scope):
                 rows, at = as_slice(way.rows), way.evaluate(best.times, self.objective)
-                found.loss[rows], found.peak[rows] = (
-                    loss(at, self.objective),
-                    at.formula("peak_stock"),
-                )
+                found.loss[rows], found.peak[rows] = loss(at, self.objective), at.formula("peak_stock")
                 found.lot[rows], found.early[rows] = best.lot, bool(way.pays_early)
                 for name, each in best.times.items():
                     times[name][rows] = each
         return found
 
-    def ways(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each item and each of its ways to pay: the item, and whether that way is the early one."""
+    def within(self, low: Value, high: Value) -> "Items":
+        others = copy.copy(self)
+        others.low, others.high = low, high
+        return others
+
+    def ways(self) -> "Items":
+        """An option for each way to pay."""
         item = np.repeat(np.arange(self.size), self.gather(lambda group: len(group.ways())).astype(int))
-        return item, np.diff(item, prepend=-1) == 0
+        return self.take(item, early=np.diff(item, prepend=-1) == 0)
+
+    def in_ranges(self, lows: Value, highs: Value) -> "Items":
+        """An option for each way to pay and each range of cycles that allows a policy.
+
+        The ranges are a list that all share, or a row for each.
+        """
+        ways, count = self.ways(), np.shape(lows)[-1]
+        ends = [np.broadcast_to(each, (ways.size, count)).ravel() for each in (lows, highs)]
+        options = ways.take(np.repeat(np.arange(ways.size), count)).within(*ends)
+        return options.take(np.flatnonzero(np.isfinite(options.respond({}).loss)))
 
     def take(self, places: np.ndarray, early: Value = None, lot: Value = None) -> "Items":
         """These items, repeats allowed. `early` settles the way to pay, and `lot` the quantity unless NaN."""
-        taken, number, place = copy.copy(self), np.empty(self.size, int), np.empty(self.size, int)
+        taken = self.within(*self._cycles_of(places))
+        number, place = np.empty((2, self.size), int)
         for count, group in enumerate(self.groups):
             number[group.rows], place[group.rows] = count, np.arange(len(group.rows))
         taken.positions, taken.groups = self.positions[places], []

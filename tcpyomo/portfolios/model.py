@@ -17,7 +17,7 @@ from ..reading.rows import row_names
 from ..tables.catalogue import Catalogue
 from ..tables.groups import Group
 from ..tables.lots import Lots
-from ..tables.orders import safety_costs, safety_stock
+from ..tables.orders import safety_costs
 from .inputs import read_portfolio
 
 
@@ -81,7 +81,7 @@ def build_portfolio(
     for row, one in rows.items():
         _limit_quantity(built.item[row], one.lots)
     blocks = list(built.item.values())
-    safety = np.maximum(safety_stock(given.catalogue), 0).tolist()
+    safety = given.safety.tolist()
     peaks = {row: built.item[row].peak_stock + safety[row] for row in rows}
     values = {row: getattr(built.item[row], "unit_cost", 0) for row in rows}
     uses = {

@@ -11,13 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..language.item import decision_names
-from ..tables.orders import further_costs, safety_stock
-from .calendar import calendar_options
-from .choices import Options
+from ..tables.orders import further_costs
 from .inputs import PortfolioInput
 from .items import Items, Policies
-from .packs import Packing
-from .pricing import Unmeetable
+from .pricing import Pricing, Unmeetable
 
 _STEEP = 1e14  # times its usual size, a price outweighs every cost
 
@@ -35,23 +32,20 @@ class Choice:
 class Market:
     """The items, each free to take any of its offers. It responds to prices as `Items` does."""
 
-    def __init__(self, given: PortfolioInput, low: float, high: float) -> None:
+    def __init__(self, given: PortfolioInput, items: Items) -> None:
         assert given.catalogue.offers is not None
-        self.given, self._cycles = given, (low, high)
-        self.items = items = Items(given.catalogue, given.objective, given.space)
-        ends = (np.full(items.size, end) for end in (low, high))
-        options = calendar_options(items, given.cycles) if given.cycles else None
-        self._options = options or Options(items, np.arange(items.size), *ends)
-        self._rows = items.positions[self._options.of]
+        self.given = given
+        self._options = items.in_ranges(given.cycles, given.cycles) if given.cycles else items
+        self._rows = self._options.positions
         self._owners = given.catalogue.offers.owner[self._rows]
-        self._safety = np.maximum(safety_stock(given.catalogue), 0)
+        self._safety = given.safety[self._rows]
 
-    def respond(self, prices: Mapping[str, float], *_: float) -> Choice:
-        policies, options = self._options.respond(prices), self._options.items
+    def respond(self, prices: Mapping[str, float]) -> Choice:
+        policies, options = self._options.respond(prices), self._options
         loss = policies.loss + self._further_costs(policies)
         loss = np.where(np.isnan(loss), np.inf, loss)
         uses = {
-            name: options.use(name, policies) + options.weights.get(name, 0.0) * self._safety[self._rows]
+            name: options.use(name, policies) + options.weights.get(name, 0.0) * self._safety
             for name in self.given.limits
         }
         priced = np.where(loss < np.inf, loss + sum(p * uses[name] for name, p in prices.items()), np.inf)
@@ -64,11 +58,9 @@ class Market:
 
     def _further_costs(self, policies: Policies) -> np.ndarray:
         costs = np.zeros(len(self._rows))
-        for group in self._options.items.groups:
+        for group in self._options.groups:
             times = {name: policies.times[name][group.rows] for name in decision_names(group.model)}
-            costs[group.rows] = further_costs(
-                group, times, self._safety[self._rows[group.rows]], self.given.objective
-            )
+            costs[group.rows] = further_costs(group, times, self._safety[group.rows], self.given.objective)
         return costs
 
     def use(self, name: str, choice: Choice) -> np.ndarray:
@@ -79,16 +71,15 @@ class Market:
 
     def choices(self) -> tuple[list[Choice], float]:
         """The choices that are worth solving, and a bound on every plan's loss. May raise `Unmeetable`."""
-        free = self.respond({})
-        if not np.isfinite(free.loss).all():
-            return [free], -np.inf
         market: Any = self
-        search = Packing(market, self.given.limits, *self._cycles)
+        pricing = Pricing(market, self.given.limits)
+        if not np.isfinite(pricing.free.loss).all():
+            return [self.respond({})], -np.inf
         for name, limit in self.given.limits.items():
-            if free.uses[name].sum() > limit:
-                least = self.respond({name: _STEEP * self._money / free.uses[name].sum()}).uses[name].sum()
+            if pricing.usual[name] > limit:
+                least = self.respond({name: _STEEP * self._money / pricing.usual[name]}).uses[name].sum()
                 if least > limit * (1 + 1e-6):
                     raise Unmeetable(name, least, [])
-        search.find_bound()
-        found: list[Any] = [search.plan.policies, self.respond(search.prices)]
-        return list({each.rows.tobytes(): each for each in found if each}.values()), search.plan.bound
+        plan = pricing.plan if pricing.plan.policies else pricing.by_planes(pricing.prices)
+        found: list[Any] = [plan.policies, self.respond(plan.prices)]
+        return list({each.rows.tobytes(): each for each in found if each}.values()), plan.bound

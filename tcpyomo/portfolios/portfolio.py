@@ -19,13 +19,16 @@ from ..search.rows import route_label
 from ..solving.remarks import hidden_peak
 from ..solving.solution import sentences
 from ..tables.lots import taken
-from ..tables.orders import put_orders, safety_stock
+from ..tables.orders import put_orders
 from ..tables.results import Results
 from ..tables.savings import put_savings, put_savings_over_offers
 from .inputs import PortfolioInput, read_portfolio
 from .items import Items, Policies
-from .pricing import Pricing, Unmeetable
+from .offers import Market
+from .pricing import Plan, Pricing, Unmeetable
 from .result import Portfolio
+
+_MOST_SPLIT = 50  # items whose cycles are split into ranges: among more, one jump matters little
 
 
 def solve_portfolio(
@@ -72,8 +75,8 @@ def solve_portfolio(
     objective, min_cycle, max_cycle
         As in `solve`, for every item.
     mip_solver, options, time_limit
-        For the MILP that calendars, packs and cash discounts need. Without those, a `time_limit` ends the
-        search for prices, once that has a plan.
+        For the MILP that calendars, packs, cash discounts and jumps need. Without the first three, a
+        `time_limit` also ends the search for prices, once that has a plan.
     **shared
         Values that all rows share.
 
@@ -96,25 +99,22 @@ def solve_portfolio(
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
     reading = Reading.of(columns, ignore, units, decimal)
     given = read_portfolio(frame, model, limits, cycles, objective, shared, reading, history, offers)
-    low, high = read_cycle_limits(min_cycle, max_cycle)
     choices = {"mip_solver": mip_solver, "options": options, "time_limit": time_limit}
-    if given.catalogue.offers and given.catalogue.groups:
-        return _with_offers(given, choices, low, high)
-    return _Task(given, choices).solve(low, high)
+    task = _Task(given, choices, *read_cycle_limits(min_cycle, max_cycle))
+    return _with_offers(task) if given.catalogue.offers and given.catalogue.groups else task.solve()
 
 
-def _with_offers(given: PortfolioInput, choices: Mapping[str, Any], low: float, high: float) -> Portfolio:
-    from .offers import Market
-
-    market, solver = Market(given, low, high), "limits priced into the choice of offers"
+def _with_offers(task: "_Task") -> Portfolio:
+    given, solver = task.given, "limits priced into the choice of offers"
+    market = Market(given, task.items)
     try:
         candidates, bound = market.choices()
     except Unmeetable as error:
-        task = _Task(given.only(market.respond({}).rows), choices)
+        task = replace(task, given=given.only(market.respond({}).rows))
         return task.unsolved("infeasible", solver, explain(error, given.limits, " on any offers"))
-    proved = market.items.are_proved(given.limits)
-    tasks = [_Task(given.only(each.rows), choices, each.priced, (bound, proved)) for each in candidates]
-    plans = [task.solve(low, high) for task in tasks]
+    task = replace(task, on_any_offers=(bound, task.items.are_proved(given.limits)))
+    tasks = [replace(task, given=given.only(each.rows), ranks=each.priced) for each in candidates]
+    plans = [each.solve() for each in tasks]
     best = min(plans, key=lambda plan: np.nan_to_num(sign(given.objective) * plan.objective, nan=np.inf))
     if best.status == "infeasible" and bound > -np.inf:
         why = "No choice of offers was found that meets the limits, though none is ruled out. Raise a limit."
@@ -128,44 +128,52 @@ class _Task:
 
     given: PortfolioInput
     choices: Mapping[str, Any]
+    low: float
+    high: float
     ranks: np.ndarray | None = None
     on_any_offers: tuple[float, bool] | None = None
 
     def __post_init__(self) -> None:
-        self.items = Items(self.given.catalogue, self.given.objective, self.given.space)
-        # Safety stock is there all year, so the policies share what it leaves of each limit.
-        self.safety = np.maximum(safety_stock(self.given.catalogue)[self.items.positions], 0)
-        self.reserved = {
-            n: float(np.sum(self.items.weights.get(n, 0.0) * self.safety)) for n in self.given.limits
-        }
-        self.limits = {name: limit - self.reserved[name] for name, limit in self.given.limits.items()}
+        given = self.given
+        self.items = Items(given.catalogue, given.objective, given.space).within(self.low, self.high)
+        self.safety = given.safety[self.items.positions]
+        self.reserved = {n: float(np.sum(self.items.weights.get(n, 0.0) * self.safety)) for n in given.limits}
+        self.limits = {name: limit - self.reserved[name] for name, limit in given.limits.items()}
 
-    def solve(self, low: float, high: float) -> Portfolio:
+    def solve(self) -> Portfolio:
         for name in (name for name, left in self.limits.items() if left < 0):
             why = f"{name} = {self.given.limits[name]:.10g} cannot be met: safety stock alone takes "
             why += f"{self.reserved[name]:.10g}."
             return self.unsolved("infeasible", "", why)
         cycles = self.given.cycles
         if not cycles or not self.items.size:
-            return self.with_free_cycles(low, high)
-        return self.on_calendar(self.with_free_cycles(min(low, cycles[0]), max(high, cycles[-1])))
+            return self._with_free_cycles(self.items)
+        widened = self.items.within(min(self.low, cycles[0]), max(self.high, cycles[-1]))
+        return self._on_calendar(self._with_free_cycles(widened))
 
-    def with_free_cycles(self, low: float, high: float) -> Portfolio:
+    def _with_free_cycles(self, items: Items) -> Portfolio:
         routes = " and the ".join(dict.fromkeys(map(route_label, self.given.catalogue.models)))
         solver = f"limits priced into the {routes}"
-        pricing = Pricing(self.items, self.limits, low, high)
+        pricing = Pricing(items, self.limits)
         stuck = np.flatnonzero(~np.isfinite(pricing.free.loss))
         if len(stuck):
-            return self._stuck(stuck[0], solver, taken(self.items.lots(), stuck[0]).why_no_policy(low, high))
+            why = taken(items.lots(), stuck[0]).why_no_policy(items.low, items.high)
+            return self._stuck(items.positions[stuck[0]], solver, why)
+        settings = self._settings() if self.choices["time_limit"] else None
         try:
-            if self.items.come_in_steps and self.given.limits:
-                return self._in_steps(solver, low, high)
-            status = pricing.solve(self._settings().time_limit if self.choices["time_limit"] else math.inf)
+            if items.come_in_steps and self.limits:
+                return self._in_steps(pricing, solver)
+            plan = pricing.by_roots(settings.time_limit if settings else math.inf)
         except Unmeetable as error:
             return self.unsolved("infeasible", solver, self._explain(error))
-        assert pricing.best is not None
-        proved = self.items.are_proved(pricing.prices)
-        return self._solved(status, solver, pricing.best, pricing.bound, pricing.prices, proved, (low, high))
+        if plan.status != "optimal" or closes(plan.total, plan.bound) or items.size > _MOST_SPLIT:
+            return self._solved(plan, solver, items.are_proved(plan.prices), items)
+        from .calendar import close_gap
+
+        settings = settings or self._settings()
+        close_gap(pricing, settings)
+        solver = f"{solver}, and {settings.engine('mip_solver').label}"
+        return self._solved(plan, solver, items.are_proved(self.limits), items)
 
     def _settings(self) -> Any:
         from ..gdp.engines.settings import Settings  # only a MILP pays for importing Pyomo
@@ -174,63 +182,49 @@ class _Task:
         settings.start_clock()
         return settings
 
-    def _in_steps(self, solver: str, low: float, high: float) -> Portfolio:
-        from .packs import Packing
+    def _in_steps(self, pricing: Pricing, solver: str) -> Portfolio:
+        from .packs import plan_packs
 
-        packing, settings = Packing(self.items, self.limits, low, high), self._settings()
-        packing.solve(settings)
-        plan, solver = packing.plan, f"{solver}, and {settings.engine('mip_solver').label}"
+        settings = self._settings()
+        plan = plan_packs(pricing, settings)
+        solver = f"{solver}, and {settings.engine('mip_solver').label}"
         if plan.policies is None:
             why = "No plan in whole packs was found, though none is ruled out. Raise time_limit, or a limit."
             return self.unsolved(plan.status, solver, why)
-        proved = self.items.are_proved(self.given.limits)
-        return self._solved(
-            plan.status, solver, plan.policies, plan.bound, packing.prices, proved, (low, high)
-        )
+        return self._solved(plan, solver, self.items.are_proved(self.limits), pricing.items)
 
-    def on_calendar(self, free: Portfolio) -> Portfolio:
-        from .calendar import calendar_options, plan_calendar
+    def _on_calendar(self, free: Portfolio) -> Portfolio:
+        from .calendar import plan_calendar
 
-        settings, options = self._settings(), calendar_options(self.items, self.given.cycles)
+        settings, options = self._settings(), self.items.in_ranges(self.given.cycles, self.given.cycles)
         solver = settings.engine("mip_solver").label
-        stuck = np.setdiff1d(np.arange(self.items.size), options.of)
+        stuck = np.setdiff1d(self.items.positions, options.positions)
         if len(stuck):
             why = "The model and the limits on quantity allow none of the calendar's cycles."
             return self._stuck(stuck[0], solver, why)
         guess = {name: float(np.nan_to_num(price)) for name, price in free.shadow_prices.items()}
         try:
-            plan, prices = plan_calendar(options, self.limits, guess, settings)
+            plan = plan_calendar(options, self.limits, guess, settings)
         except Unmeetable as error:
             return self.unsolved("infeasible", solver, self._explain(error, " on this calendar"))
         if plan.policies is None:
             why = "The MILP solver stopped without a plan. Raise time_limit."
             return self.unsolved(plan.status, solver, why)
-        proved = self.items.are_proved(self.given.limits) or not any(
-            g.model.free_times_for(g.p) or g.model.decisions for g in self.items.groups
-        )
-        found = self._solved(plan.status, solver, plan.policies, plan.bound, prices, proved, None)
+        is_settled = not any(g.model.free_times_for(g.p) or g.model.decisions for g in self.items.groups)
+        found = self._solved(plan, solver, is_settled or self.items.are_proved(self.limits), None)
         return replace(found, calendar_cost=sign(self.items.objective) * (found.objective - free.objective))
 
-    def _solved(
-        self,
-        status: str,
-        solver: str,
-        policies: Policies,
-        bound: float,
-        prices: Mapping[str, float],
-        bound_is_proved: bool,
-        cycle_limits: tuple[float, float] | None,
-    ) -> Portfolio:
-        items, limits = self.items, self.given.limits
+    def _solved(self, plan: Plan, solver: str, bound_is_proved: bool, free: Items | None) -> Portfolio:
+        """`free` has the limits on the cycle, unless a calendar set it."""
+        items, limits, status, policies = self.items, self.given.limits, plan.status, plan.policies
+        assert policies is not None
         usage = {name: float(items.use(name, policies).sum()) + self.reserved[name] for name in limits}
         broken = [name for name, limit in limits.items() if usage[name] > limit * (1 + 1e-8)]
         if broken:
             return self.unsolved("failed", solver, f"The solver's plan breaks {broken[0]}.")
         results, catalogue = self._results_of(policies, status, solver), self.given.catalogue
-        total = float(policies.loss.sum())
-        if (
-            catalogue.buffered or catalogue.offers
-        ):  # safety stock and the goods are no part of a policy's loss
+        total, bound = plan.total, plan.bound
+        if catalogue.buffered or catalogue.offers:  # a policy's loss holds neither safety stock nor the goods
             whole = sign(items.objective) * float(results.numbers["objective"][items.positions].sum())
             total, bound = whole, bound + whole - total
         bound, bound_is_proved = self.on_any_offers or (bound, bound_is_proved)
@@ -240,9 +234,9 @@ class _Task:
         gap, notes = max(float(gap_between(total, bound)), 0.0), [catalogue.remark]
         if not closes(total, bound):
             notes.append(f"The total may be up to {100 * gap:.2g}% from the best.")
-        if cycle_limits and (
-            count := results.mark_limits(items.positions, policies.times["cycle_time"], *cycle_limits, status)
-        ):
+        cycles = policies.times["cycle_time"]
+        count = results.mark_limits(items.positions, cycles, free.low, free.high, status) if free else 0
+        if count:
             status = "at_limit" if status == "optimal" else status
             notes.append(f"The cycles of {count} items sit on min_cycle or max_cycle.")
         return Portfolio(
@@ -252,7 +246,7 @@ class _Task:
             objective_name="total_cost" if "total_cost" in results.measures else items.objective,
             limits=limits,
             usage=usage,
-            shadow_prices=dict(prices),
+            shadow_prices=dict(plan.prices),
             bound=sign(items.objective) * float(np.nan_to_num(evidence.valid_bound, neginf=np.nan)),
             gap=gap,
             guarantee=guarantee,
@@ -298,8 +292,8 @@ class _Task:
             message=message,
         )
 
-    def _stuck(self, item: int, solver: str, reason: str) -> Portfolio:
-        name = row_names(self.given.catalogue.frame, [self.items.positions[item]])[0]
+    def _stuck(self, row: int, solver: str, reason: str) -> Portfolio:
+        name = row_names(self.given.catalogue.frame, [row])[0]
         return self.unsolved("infeasible", solver, f"R{name[1:]}: {reason}")
 
     def _explain(self, error: Unmeetable, where: str = "") -> str:

@@ -78,30 +78,24 @@ class Portfolio:
         return plain(data | {"saving": self.saving, "items": self.items.to_dict("records")})
 
     def __repr__(self) -> str:
-        return describe_portfolio(self)
+        title, footer = f"Portfolio of {len(self.items):,} items: {self.status}", [("Solver", self.solver)]
+        if math.isnan(self.objective):
+            return joined([[title]], footer, self.message)
+        totals = [(TITLES[self.objective_name], amount(self.objective))]
+        if not math.isnan(self.bound):
+            totals.append(("Bound", f"{amount(self.bound)} (gap {self.gap:.1e})"))
+        if not math.isnan(self.calendar_cost):
+            totals.append(("Calendar's cost", f"{amount(self.calendar_cost)} a year against free cycles"))
+        if not math.isnan(self.saving):
+            totals.append(("Yearly saving", f"{amount(self.saving)} against the current quantities"))
+        sections = [[f"{title} ({self.guarantee})", *aligned(totals, "  ")]]
+        rows = [
+            (name, amount(limit), amount(self.usage[name]), f"{self.shadow_prices[name]:.6g}")
+            for name, limit in self.limits.items()
+        ]
+        if rows:
+            sections.append(aligned([("Limit", "Value", "Used", "Shadow price"), *rows], right=[1, 2, 3]))
+        return joined(sections, footer, self.message)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>{self.items.to_html(max_rows=10)}"
-
-
-def describe_portfolio(portfolio: Portfolio) -> str:
-    found = not math.isnan(portfolio.objective)
-    title = (
-        f"Portfolio of {len(portfolio.items):,} items: {portfolio.status}"
-        + f" ({portfolio.guarantee})" * found
-    )
-    totals = [(TITLES[portfolio.objective_name], amount(portfolio.objective))]
-    if not math.isnan(portfolio.bound):
-        totals.append(("Bound", f"{amount(portfolio.bound)} (gap {portfolio.gap:.1e})"))
-    if not math.isnan(portfolio.calendar_cost):
-        totals.append(("Calendar's cost", f"{amount(portfolio.calendar_cost)} a year against free cycles"))
-    if not math.isnan(portfolio.saving):
-        totals.append(("Yearly saving", f"{amount(portfolio.saving)} against the current quantities"))
-    sections = [[title, *aligned(totals if found else [], "  ")]]
-    if found and portfolio.limits:
-        rows = [
-            (name, amount(limit), amount(portfolio.usage[name]), f"{portfolio.shadow_prices[name]:.6g}")
-            for name, limit in portfolio.limits.items()
-        ]
-        sections.append(aligned([("Limit", "Value", "Used", "Shadow price"), *rows], right=[1, 2, 3]))
-    return joined(sections, [("Solver", portfolio.solver)], portfolio.message)

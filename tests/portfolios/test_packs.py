@@ -176,3 +176,40 @@ def test_idle_rows_and_several_models():
     assert (list(built.item), tc.solve_model(built).objective) == ([0, 2], pytest.approx(plan.objective))
     nothing = tc.solve_portfolio(frame.assign(demand=0), None, max_orders=5, cycles=["1w"], **shared)
     assert (nothing.status, nothing.objective, nothing.usage) == ("optimal", 0, {"max_orders": 0})
+
+
+class Freight(tc.Item):
+    @staticmethod
+    def costs(p, x):
+        order = p.demand * x.cycle_time
+        return {"all": p.order_cost / x.cycle_time + 2 * order + tc.where(order >= 330, 0, 600)}
+
+
+class Season(tc.Item):
+    orders = tc.decision("in a year", bounds=(1, 30), integer=True)
+
+    @staticmethod
+    def equations(p, x):
+        return [(x.orders * x.cycle_time, 1)]
+
+    @staticmethod
+    def costs(p, x):
+        return {"all": p.order_cost / x.cycle_time + 2 * p.demand * x.cycle_time}
+
+
+@pytest.mark.parametrize(("model", "seed"), [(Freight, 0), (Freight, 6), (Season, 0), (Season, 7)])
+def test_jumps_and_whole_decisions_match_enumeration(model, seed):
+    random = np.random.default_rng(seed)
+    demands, costs = random.uniform(800, 2500, 3), random.uniform(80, 250, 3)
+    frame = pd.DataFrame({"demand": demands, "order_cost": costs})
+    space = tc.solve_table(frame, model)["order_quantity"].sum() * random.uniform(0.55, 0.95)
+    plan = tc.solve_portfolio(frame, model, space=1, max_space=space)
+
+    def losses(orders):
+        return costs * demands / orders + 2 * orders + 600 * (orders < 330 - 1e-6) * (model is Freight)
+
+    tried = demands / np.arange(1, 31)[:, None] if model is Season else np.arange(60, 500, 2.5)[:, None]
+    fits = total(np.broadcast_to(tried, (len(tried), 3)).T) <= space
+    assert plan.objective <= total(losses(tried).T)[fits].min() * (1 + 1e-7)
+    assert plan.objective == pytest.approx(losses(plan.items["order_quantity"].to_numpy()).sum())
+    assert plan.items["order_quantity"].sum() <= space * (1 + 1e-9)
