@@ -1,6 +1,6 @@
 """A game, checked: the retailer's question, the supplier's profit and the terms that it sets."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from ..errors import InputError, require_known, shown
 from ..expressions.symbols import Value
 from ..language import checks
 from ..language.instance import Bounds, Instance, Offer, read_decisions
-from ..language.item import Item, varied
+from ..language.item import Item, Values, varied
 from ..language.parameters import merged, refuse_rivals, rivals
 from ..solving.offers import best_offer
 from ..solving.solution import Solution
@@ -49,7 +49,7 @@ class Game:
                 raise InputError(f"Every offer sets {name}, which is also in terms. Leave it out of one.")
         refuse_rivals([*bounds, *retailer.decide])
         for offer in game.offers:
-            model.complete(game.values(offer, game.highest))
+            model.complete(game.values(offer, {}))
         return game
 
     @property
@@ -71,14 +71,16 @@ class Game:
         return {name: ends for name, ends in self.terms.items() if name not in own}
 
     def values(self, offer: Offer, chosen: Mapping[str, Value]) -> dict[str, Any]:
-        """The item's parameters under an offer, with those that were chosen."""
-        item = self.retailer.item
-        return merged(merged(item.to_dict(), chosen), item.read(offer.terms))
+        """The item's parameters under an offer, with those that were chosen, and stand-ins for the rest."""
+        item, own = self.retailer.item, {name: chosen.get(name, high) for name, high in self.highest.items()}
+        return merged(merged(item.to_dict(), own), item.read(offer.terms))
 
-    def fault(self, offer: Offer, terms: Mapping[str, float], free: Collection[str]) -> str | None:
-        """Why the model refuses these terms under an offer, whatever the parameters in `free` are."""
-        values = self.values(offer, self.highest | dict(terms))
-        return checks.first_fault(type(self.retailer.item), values, free)
+    def parameters(self, offer: Offer, chosen: Mapping[str, Value]) -> Values:
+        return self.retailer.item.resolve(self.values(offer, chosen))
+
+    def fault(self, offer: Offer, terms: Mapping[str, float]) -> str | None:
+        """Why the model refuses these terms under an offer, whatever the retailer decides."""
+        return checks.first_fault(type(self.retailer.item), self.values(offer, terms), self.retailer.decide)
 
     def best_of(self, solutions: Mapping[str, Solution]) -> Solution:
         """Of the solutions of single offers, the most profitable."""
@@ -88,7 +90,7 @@ class Game:
 
     def alone(self, item: Item, offer: Offer, terms: Mapping[str, float], decide: Bounds) -> Instance:
         """The question of one offer: for the retailer's item or the joint one."""
-        changes = self.values(offer, self.highest | dict(terms))
+        changes = self.values(offer, terms)
         limits = Offer(offer.name, min_quantity=offer.min_quantity, max_quantity=offer.max_quantity)
         offers = [limits] if self.retailer.offers else []
         return replace(self.retailer, item=varied(item, changes, decide), decide=decide, offers=offers)

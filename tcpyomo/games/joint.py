@@ -26,7 +26,7 @@ def best_together(game: Game, session: Session, item: Item) -> Solution:
         decide = {**game.terms_under(offer), **game.retailer.decide}
         solutions[offer.name] = session.solve(game.alone(item, offer, {}, decide))
     solution = game.best_of(solutions)
-    faults = [game.fault(offer, {}, game.retailer.decide) for offer in game.offers]
+    faults = [game.fault(offer, {}) for offer in game.offers]
     if solution.status == "infeasible" and all(faults):
         cause = f"With the terms at their upper bounds, {faults[0]}"
         return replace(solution, message=sentences(solution.message, cause))

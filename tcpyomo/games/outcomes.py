@@ -31,9 +31,8 @@ def trade(game: Game, session: Session, offer: Offer, chosen: Mapping[str, float
     terms = {name: chosen[name] for name in game.terms}
     check = _solved_again(game, session, terms)
     own, supplier = _earned(game, offer, chosen)
-    solution = _checked(
-        check, float(own.objective), abs(check.objective - own.objective) <= _AGREED * own.size
-    )
+    is_same = abs(check.objective - own.objective) <= _AGREED * own.size
+    solution = _checked(check, float(own.objective), is_same)
     same = check.offers.get(offer.name, check)  # of two offers that tie, the check may take the other
     if same.status in SOLVED:
         # The retailer's profit is flat at its top and the supplier's is not, so Ipopt's last digits count.
@@ -130,16 +129,14 @@ def _choice_remarks(game: Game, offer: Offer, chosen: Mapping[str, float]) -> li
 
 def _earned(game: Game, offer: Offer, chosen: Mapping[str, float]) -> tuple[Evaluation, float]:
     """The reply in the retailer's own model, and the supplier's profit."""
-    model = type(game.retailer.item)
-    p = model.resolve(game.values(offer, {name: chosen[name] for name in game.highest}))
-    supplier = joint_evaluation(game, offer, chosen).breakdown[SUPPLIER]
-    return evaluate(model, p, chosen, "profit"), float(supplier)
+    own = evaluate(type(game.retailer.item), game.parameters(offer, chosen), chosen, "profit")
+    return own, float(joint_evaluation(game, offer, chosen).breakdown[SUPPLIER])
 
 
 def _solved_again(game: Game, session: Session, terms: Mapping[str, float]) -> Solution:
     """The retailer's reply through Pyomo, which knows nothing of the search's."""
     item, decide = game.retailer.item, dict(game.retailer.decide)
-    offers = [offer for offer in game.offers if not game.fault(offer, terms, decide)]
+    offers = [offer for offer in game.offers if not game.fault(offer, terms)]
     return game.best_of({each.name: session.solve(game.alone(item, each, terms, decide)) for each in offers})
 
 

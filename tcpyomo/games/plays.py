@@ -65,9 +65,8 @@ def solve_game(
 
 def solve_held_game(instance: Instance, formulation: str | None = None, **solver: Any) -> Solution:
     """The game that an instance holds, with the solver choices of `solve`."""
-    return _with_warnings(
-        Game.of(instance, **instance.game or {}), Session(Settings.of(**solver), formulation)
-    )
+    game = Game.of(instance, **instance.game or {})
+    return _with_warnings(game, Session(Settings.of(**solver), formulation))
 
 
 def _with_warnings(game: Game, session: Session) -> Solution:
@@ -81,7 +80,7 @@ def played(game: Game, session: Session) -> Solution:
     """The game's solution. The session's solvers take the joint play, and the check of a reply."""
     model = type(game.retailer.item)
     for offer in game.offers:
-        p = model.resolve(game.values(offer, game.highest))
+        p = game.parameters(offer, {})
         record = traced(model, p)
         record.refuse_faults(p, "profit")
         for _, fault in traced(type(game.joint), p).faults(p, "profit"):

@@ -62,7 +62,7 @@ class Retailer:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         game, question = self.game, self.game.retailer
         model, count = type(question.item), len(next(iter(terms.values())))
-        values = game.values(offer, game.highest | dict(terms))
+        values = game.values(offer, terms)
         p = model.resolve(values)
         scope = Scope("profit", question.min_cycle, question.max_cycle, bounds=question.decide)
         scope = replace(scope, min_quantity=offer.min_quantity, max_quantity=offer.max_quantity)
@@ -81,10 +81,8 @@ class Retailer:
 
 def is_valid(game: Game, offer: Offer, chosen: Columns) -> np.ndarray:
     """Where the model accepts these values, whatever is chosen for the other parameters."""
-    values = game.values(
-        offer, game.highest | {name: chosen[name] for name in game.highest if name in chosen}
-    )
-    faults = checks.faults(type(game.retailer.item), values, game.retailer.decide.keys() - chosen.keys())
+    free = game.retailer.decide.keys() - chosen.keys()
+    faults = checks.faults(type(game.retailer.item), game.values(offer, chosen), free)
     return ~reduce(np.logical_or, [broken for broken, _ in faults])
 
 
@@ -92,6 +90,4 @@ def joint_evaluation(
     game: Game, offer: Offer, chosen: Mapping[str, Value], rule: Rule | None = None
 ) -> Evaluation:
     """Both parties' terms of profit, where `chosen` holds all that either of them decides."""
-    model = type(game.joint)
-    values = game.values(offer, {name: chosen[name] for name in game.highest})
-    return evaluate(model, model.resolve(values), chosen, "profit", rule=rule)
+    return evaluate(type(game.joint), game.parameters(offer, chosen), chosen, "profit", rule=rule)

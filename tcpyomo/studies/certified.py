@@ -53,17 +53,11 @@ def listing() -> Path:
 
 @cache
 def certificates() -> dict[str, Certificate]:
-    with listing().open(encoding="utf-8", newline="") as file:
-        return {
-            row["name"]: Certificate(
-                row["name"],
-                row["objective"],
-                float(row["best_known"]),
-                float(row["bound"]),
-                row["fingerprint"],
-            )
-            for row in csv.DictReader(file)
-        }
+    found = {}
+    for row in csv.DictReader(listing().read_text("utf-8").splitlines()):
+        values = float(row["best_known"]), float(row["bound"])
+        found[row["name"]] = Certificate(row["name"], row["objective"], *values, row["fingerprint"])
+    return found
 
 
 def certificate_of(problem: Problem) -> Certificate | None:
@@ -119,16 +113,10 @@ def export_set(problems: list[Problem], folder: PathLike, ending: str = ".nl", *
     for problem in problems:
         export(problem, home / f"{problem.name}{ending}", **form)
         known = certificates()[str(problem.name)]
-        tagged = (
-            {"opt": known.best_known}
-            if known.is_closed
-            else {"best": known.best_known, "bestdual": known.bound}
-        )
-        lines += [
-            f"{f'={tag}=':<11}{known.name:<40} {value!r}\n"
-            for tag, value in tagged.items()
-            if math.isfinite(value)
-        ]
+        values = {"=best=": known.best_known, "=bestdual=": known.bound}
+        for tag, value in ({"=opt=": known.best_known} if known.is_closed else values).items():
+            if math.isfinite(value):
+                lines.append(f"{tag:<11}{known.name:<40} {value!r}\n")
     solutions = home / f"tcpyomo_{VERSION}.solu"
     with replacing(solutions) as temporary:
         temporary.write_text("".join(lines), encoding="utf-8")

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import pandas as pd
@@ -85,13 +86,9 @@ def compare(
     """
     methods = _names("method", METHODS if methods is None else methods, METHODS)
     forms = [None] if formulations is None else _names("formulation", formulations, FORMULATIONS)
-    for name in solver:
-        require_known(
-            "solver setting", name, [each for each in SolverChoices.__annotations__ if each != "method"]
-        )
-    Settings.of(
-        **{name: value for name, value in solver.items() if name not in ROLES}
-    )  # refuse bad ones early
+    for name in solver:  # refuse bad ones early
+        require_known("solver setting", name, [n for n in SolverChoices.__annotations__ if n != "method"])
+    Settings.of(**{name: value for name, value in solver.items() if name not in ROLES})
     runs = [
         Run(subject, method, form or default_formulation(is_convex_problem(subject), method), dict(solver))
         for subject in _subjects(instances)
@@ -101,12 +98,9 @@ def compare(
     runner, journal = Runner(executor, workers, progress), Journal(output)
     pending = [run for run in runs if run.key not in journal.rows]
     for place, result in runner.run(_execute, pending, is_portable(solver)):
-        crashed = isinstance(result, BaseException)
-        journal.add(
-            pending[place].row(Solution(status="failed", message=crash_message(result)))
-            if crashed
-            else result
-        )
+        if isinstance(result, BaseException):
+            result = pending[place].row(Solution(status="failed", message=crash_message(result)))
+        journal.add(result)
     _judge_by_best_found([journal.rows[run.key] for run in runs])
     journal.rewrite()
     return journal.frame([run.key for run in runs])
@@ -120,22 +114,16 @@ def _names(kind: str, chosen: Iterable[str], known: Iterable[str]) -> list[Any]:
 
 
 def _subjects(instances: Any) -> list[Subject]:
-    single = isinstance(instances, str | os.PathLike | Item | Instance | Parent) or not isinstance(
-        instances, Iterable
-    )
-    pairs = (
-        instances.items()
-        if isinstance(instances, Mapping)
-        else [("", each) for each in ([instances] if single else instances)]
-    )
+    if isinstance(instances, str | Parent) or not isinstance(instances, Iterable):
+        instances = [instances]
+    pairs = instances.items() if isinstance(instances, Mapping) else [("", each) for each in instances]
     subjects: dict[str, Subject] = {}
     for place, (label, each) in enumerate(pairs):
         subject = _subject(each)
         name = str(label) or subject.name or f"{_model(subject).model}-{place}"
         name += f"-{place}" * (name in subjects)
-        subjects[name] = (
-            subject._replace(name=name) if isinstance(subject, Parent) else replace(subject, name=name)
-        )
+        rename = subject._replace if isinstance(subject, Parent) else partial(replace, subject)
+        subjects[name] = rename(name=name)
     if not subjects:
         raise InputError("There are no instances to compare. Give some, or make them with tc.generate().")
     return list(subjects.values())
@@ -201,25 +189,16 @@ class Run:
         began = time.perf_counter()
         model = subject.build(self.formulation)
         built = time.perf_counter() - began
-        solution, _ = solve_quietly(
-            model, settings, is_convex_problem(subject) and self.formulation == "order_frequency"
-        )
-        return replace(
-            solution,
-            statistics={**solution.statistics, "build_seconds": built + solution.statistics["build_seconds"]},
-        )
+        is_convex_form = is_convex_problem(subject) and self.formulation == "order_frequency"
+        solution, _ = solve_quietly(model, settings, is_convex_form)
+        built += solution.statistics["build_seconds"]
+        return replace(solution, statistics={**solution.statistics, "build_seconds": built})
 
     def row(self, solution: Solution, known: float = math.nan, reference: str = "") -> dict[str, Any]:
         model = _model(self.subject)
-        row: dict[str, Any] = {
-            name: solution.statistics.get(name, getattr(solution, name, math.nan)) for name in COLUMNS
-        }
-        row |= {
-            "instance": self.subject.name,
-            "model": model.model,
-            "method": self.method,
-            "formulation": self.formulation,
-        }
+        row = {name: solution.statistics.get(name, getattr(solution, name, math.nan)) for name in COLUMNS}
+        row |= {"instance": self.subject.name, "model": model.model}
+        row |= {"method": self.method, "formulation": self.formulation}
         row |= {"sense": sign(getattr(self.subject, "objective", model.objectives[0])), "run": self.key}
         row |= {"versions": f"tcpyomo {__version__}, Pyomo {importlib.metadata.version('pyomo')}"}
         return row | {"message": " ".join(solution.message.split())} | _judgement(row, known, reference)

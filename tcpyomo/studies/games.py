@@ -45,7 +45,6 @@ def play_each(instance: Instance, question: Question, labels: pd.DataFrame, runn
     rows = [_row(solutions[place], columns, bool(instance.offers)) for place in range(len(labels))]
     table = pd.concat([labels, pd.DataFrame(rows)], axis=1)
     units = {name: each.unit for name, each in item.parameters.items()}
-    units |= {name: each.unit for name, each in item.decisions.items()}
     objective = "joint_profit" if game.play == "joint" else "supplier_profit"
     table.attrs = {"units": units, "objective": objective, "items": False}
     return table

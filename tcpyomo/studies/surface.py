@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, require_known, shown
 from ..language.evaluation import Evaluation, evaluate, sign
-from ..language.instance import Instance, Offer
+from ..language.instance import Instance
 from ..language.maths import Value
 from ..language.parameters import FREE_TIME, Decision, merged
 from ..language.record import SLACK, Record, traced
-from ..solving.solution import Solution
 from ..units import DAYS_PER_YEAR, YEARS
+from .drawing import INK, Legend, Optimum, label, shade
 
-Legend = list[tuple[Any, str]]
 _STEPS, _FEWER_STEPS = 201, 81  # the second where every point takes integrals
 
 
@@ -48,64 +46,34 @@ def read_pair(instance: Instance, over: object) -> list[str]:
     return names
 
 
-@dataclass
-class Surface:
-    """Arrays have a row for each value of the second decision, and a column for each of the first."""
-
-    lines: list[np.ndarray]
-    best: list[float]
-    found: Evaluation
-    allowed: np.ndarray  # but for the model's equations, which hold only along a curve
-
-    def shaped(self, values: Value) -> np.ndarray:
-        return np.broadcast_to(values, self.allowed.size).reshape(self.allowed.shape)
-
-    def levels(self, solution: Solution) -> list[float]:
-        """Round values for contours, which lie closer together near the optimum."""
-        values = self.shaped(self.found.objective)[self.allowed]
-        if not len(values):
-            return []
-        shares = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
-        levels = np.quantile(values, shares if sign(solution.objective_name) > 0 else 1 - shares)
-        gaps = abs(levels - solution.objective)
-        return sorted(
-            {
-                round(level, -math.floor(math.log10(gap / 3)))
-                for level, gap in zip(levels.tolist(), gaps, strict=True)
-                if gap
-            }
-        )
-
-
 @np.errstate(all="ignore")
-def _surface(instance: Instance, offer: Offer | None, solution: Solution, names: Sequence[str]) -> Surface:
-    """A free time that is held keeps its share of the cycle."""
-    item = instance.item_under(offer) if offer else instance.item
-    model, decisions = type(item), decisions_of(instance)
-    best = {"cycle_time": solution.cycle_time} | {
-        name: solution.decisions[name] for name in list(decisions)[1:]
-    }
-    values = merged(item.to_dict(), {name: best[name] for name in instance.decide})
-    steps = _FEWER_STEPS if traced(model, model.resolve(values)).integrals.nesting else _STEPS
-    lines = [_line(instance, name, decisions[name], best, steps) for name in names]
-    shape = len(lines[1]), len(lines[0])
-    grid = {name: each.ravel() for name, each in zip(names, np.meshgrid(*lines), strict=True)}
-    policy = {name: np.full(shape, value).ravel() for name, value in best.items()} | grid
-    allowed = np.ones(shape, bool).ravel()
-    for name in [name for name, each in decisions.items() if each is FREE_TIME]:
+def _evaluated(at: Optimum, best: dict[str, float], grid: dict[str, np.ndarray]) -> tuple[Evaluation, Value]:
+    """The policies of a grid, and which are allowed but for the equations, which hold only along a curve."""
+    policy = {name: np.full_like(next(iter(grid.values())), value) for name, value in best.items()} | grid
+    p = at.model.resolve(at.values | {name: grid[name] for name in at.instance.decide if name in grid})
+    rules = []
+    for name in [name for name, each in decisions_of(at.instance).items() if each is FREE_TIME]:
+        # A free time that is held keeps its share of the cycle.
         policy[name] = grid.get(name, best[name] / best["cycle_time"] * policy["cycle_time"])
-        allowed &= policy[name] <= policy["cycle_time"] * (1 + SLACK)
-    p = model.resolve(values | {name: grid[name] for name in instance.decide if name in grid})
-    found = evaluate(model, p, policy, solution.objective_name)
-    rules = [miss <= SLACK for miss in found.misses("limits")]
-    rules += [rule.left <= rule.right + SLACK * abs(rule.right) for rule in model.assumptions(p)]
+        rules.append(policy[name] <= policy["cycle_time"] * (1 + SLACK))
+    found = evaluate(at.model, p, policy, at.measure)
+    rules += [miss <= SLACK for miss in found.misses("limits")]
+    rules += [rule.left <= rule.right + SLACK * abs(rule.right) for rule in at.model.assumptions(p)]
     rules += [np.logical_not(p.demand <= 0), np.any(np.broadcast_arrays(*found.holds), axis=0)]
-    if offer:
+    if at.offer:
         order = found.formula("order_quantity")
-        rules += [order >= offer.min_quantity, order <= offer.max_quantity]
-    for rule in [*rules, np.isfinite(found.objective)]:
-        allowed &= rule
-    return Surface(lines, [best[name] for name in names], found, allowed.reshape(shape))
+        rules += [order >= at.offer.min_quantity, order <= at.offer.max_quantity]
+    return found, np.all(np.broadcast_arrays(*rules, np.isfinite(found.objective)), axis=0)
+
+
+def _levels(values: np.ndarray, at: Optimum) -> list[float]:
+    """Round values for contours, which lie closer together near the optimum."""
+    shares, levels = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9]), set()
+    for level in np.quantile(values, shares if sign(at.measure) > 0 else 1 - shares).tolist():
+        gap = abs(level - at.solution.objective)
+        if gap:
+            levels.add(round(level, -math.floor(math.log10(gap / 3))))
+    return sorted(levels)
 
 
 def _line(
@@ -128,50 +96,46 @@ def _line(
     return np.linspace(low, high, steps)
 
 
-def draw_surface(
-    ax: Any,
-    instance: Instance,
-    offer: Offer | None,
-    solution: Solution,
-    names: Sequence[str],
-    shades: Sequence[str],
-    ink: str,
-) -> tuple[Legend, list[str]]:
+def draw_surface(ax: Any, at: Optimum, names: Sequence[str]) -> tuple[Legend, list[str]]:
     """The legend, and the labels of the two axes."""
-    grid, decisions = _surface(instance, offer, solution, names), decisions_of(instance)
+    solution, decisions = at.solution, decisions_of(at.instance)
+    best = {name: solution.decisions.get(name, solution.cycle_time) for name in decisions}
+    steps = _FEWER_STEPS if at.record.integrals.nesting else _STEPS
+    mesh = np.meshgrid(*[_line(at.instance, name, decisions[name], best, steps) for name in names])
+    found, allowed = _evaluated(at, best, {n: each.ravel() for n, each in zip(names, mesh, strict=True)})
+
+    def where_allowed(values: Value) -> np.ma.MaskedArray:
+        return np.ma.array(np.broadcast_to(values, allowed.shape), mask=~allowed).reshape(mesh[0].shape)
+
     units = ["days" if decisions[name].unit == YEARS else decisions[name].unit for name in names]
-    scales = [DAYS_PER_YEAR if decisions[name].unit == YEARS else 1 for name in names]
-    x, y = (scale * line for scale, line in zip(scales, grid.lines, strict=True))
-    (point,) = ax.plot(*np.multiply(scales, grid.best), "o", color="crimson", zorder=3, clip_on=False)
-    legend = [(point, f"optimum: {solution.objective:,.2f}"), *_shade_regimes(ax, x, y, grid, shades)]
-
-    def contours(values: Value, levels: list[float], **style: Any) -> Any:
-        return ax.contour(x, y, np.ma.array(grid.shaped(values), mask=~grid.allowed), levels, **style)
-
-    levels = grid.levels(solution)
+    scales = np.array([DAYS_PER_YEAR if decisions[name].unit == YEARS else 1 for name in names])
+    x, y = scales[0] * mesh[0], scales[1] * mesh[1]
+    (point,) = ax.plot(
+        *scales * [best[name] for name in names], "o", color="crimson", zorder=3, clip_on=False
+    )
+    legend = [(point, f"optimum: {solution.objective:,.2f}")]
+    legend += _shade_regimes(ax, x, y, where_allowed(found.regime), found)
+    objective = where_allowed(found.objective)
+    levels = _levels(objective.compressed(), at) if allowed.any() else []
     if levels:
-        lines = contours(grid.found.objective, levels, colors=ink, linewidths=0.7, linestyles="-")
+        lines = ax.contour(x, y, objective, levels, colors=INK, linewidths=0.7, linestyles="-")
         ax.clabel(lines, fmt="{:,.10g}".format, fontsize="x-small")
-    for miss in grid.found.misses("equations"):
-        contours(miss, [0], colors="crimson", linestyles="--")
+    for miss in found.misses("equations"):
+        ax.contour(x, y, where_allowed(miss), [0], colors="crimson", linestyles="--")
         legend.append((ax.plot([], [], "--", color="crimson")[0], "where an equation holds"))
     for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=True):
         axis.get_major_locator().set_params(integer=decisions[name].integer)
-    labels = [
-        name.replace("_", " ") + f" ({unit})" * bool(unit) for name, unit in zip(names, units, strict=True)
-    ]
-    return legend, labels
+    return legend, list(map(label, names, units))
 
 
-def _shade_regimes(ax: Any, x: np.ndarray, y: np.ndarray, grid: Surface, shades: Sequence[str]) -> Legend:
+def _shade_regimes(ax: Any, x: np.ndarray, y: np.ndarray, regimes: Any, found: Evaluation) -> Legend:
     from matplotlib.colors import to_rgba_array
     from matplotlib.patches import Patch
 
-    regimes = grid.shaped(grid.found.regime)
-    present = np.unique(regimes[grid.allowed])
-    own = [shades[place % len(shades)] for place in range(len(present))]
-    colours = 0.4 + 0.6 * to_rgba_array([*own, "white"])  # paler, so that the contours stand out
-    places = np.where(grid.allowed, np.searchsorted(present, regimes), -1)
+    present = np.unique(regimes.compressed())
+    # Paler, so that the contours stand out.
+    colours = 0.4 + 0.6 * to_rgba_array([*map(shade, range(len(present))), "white"])
+    places = np.where(regimes.mask, -1, np.searchsorted(present, regimes.data))
     ax.pcolormesh(x, y, colours[places], shading="nearest", rasterized=True)
-    names = [grid.found.regimes[index].name.replace("_", " ") for index in present]
+    names = [label(found.regimes[index].name) for index in present]
     return [(Patch(facecolor=colour), name) for colour, name in zip(colours, names, strict=False)]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, require_known, shown, warn
 from ..games.game import require_profit
+from ..keywords import keywords_given, refuse_clashes
 from ..language.instance import Instance, Offer, with_game
 from ..language.item import Item, decision_names
 from ..language.parameters import Parameter, merged, refuse_rivals, rivals
@@ -20,6 +21,7 @@ from ..tables.catalogue import Catalogue
 from ..tables.parallel import Runner
 from ..tables.table import Question, solve_catalogue
 from ..units import listed, lone_number
+from .drawing import objective_unit
 from .games import play_each
 
 PERCENT = (-50, -25, 0, 25, 50)
@@ -53,7 +55,8 @@ def sweep(
         Names to change singly, or True for all of the item's parameters. The table then also has the change
         in the objective, the cycle and the quantity.
     percent : list of float, optional
-        The changes of `one_at_a_time`; by default -50, -25, 0, 25 and 50.
+        The changes of `one_at_a_time`; by default -50, -25, 0, 25 and 50. Without `one_at_a_time`, a model's
+        own parameter of this name is swept.
     objective, decide, offers, formulation, min_cycle, max_cycle, executor, workers, progress
         As in `solve_table`.
     **grids
@@ -76,23 +79,17 @@ def sweep(
     >>> tc.sweep(item, one_at_a_time=["demand"], percent=[20])["cycle_time_change_percent"].round(1).tolist()
     [-8.7]
     """
+    keywords = keywords_given(sweep, locals())
     instance = with_game(
-        item,
-        objective=objective,
-        decide=decide,
-        offers=offers,
-        min_cycle=min_cycle,
-        max_cycle=max_cycle,
+        item, objective=objective, decide=decide, offers=offers, min_cycle=min_cycle, max_cycle=max_cycle
     )
-    settings = (
-        instance.objective,
-        instance.decide,
-        instance.offers,
-        formulation,
-        instance.min_cycle,
-        instance.max_cycle,
+    model, cycles = type(instance.item), (instance.min_cycle, instance.max_cycle)
+    if "percent" in model.parameters and percent is not None and one_at_a_time is False:
+        grids, percent = grids | {"percent": percent}, None
+    question = Question.of(
+        model, instance.objective, instance.decide, instance.offers, formulation, *cycles, grids
     )
-    question = replace(Question.of(type(instance.item), *settings, grids), walk=True)
+    refuse_clashes({*keywords, *question.solver} - {"percent"}, model)
     singly = one_at_a_time is not False or percent is not None
     if singly == bool(question.shared):
         raise InputError("Give either values for parameters, such as price=[50, 100], or one_at_a_time=True.")
@@ -105,17 +102,19 @@ def sweep(
         shared = merged(instance.item.to_dict(), dict.fromkeys([*points, *instance.decide]))
     shared = {name: value for name, value in shared.items() if value is not None}
     terms = [name for name in swept if "." in name]
-    question = replace(question, swept_terms=_by_offer(points[terms]))
+    question = replace(question, walk=True, swept_terms=_by_offer(points[terms]))
+    runner = Runner(executor, workers, progress)
     if instance.game:
         require_profit(objective)
-        table = play_each(instance, question, labels, Runner(executor, workers, progress))
-        return _with_changes(table) if singly else table
-    catalogue = Catalogue(points.drop(columns=terms), type(instance.item), shared, instance.decide)
-    for remark in _idle_remarks(instance, swept, catalogue):
-        warn(remark)
-    table = solve_catalogue(catalogue, question, Runner(executor, workers, progress)).beside(labels)
-    table.attrs["units"] |= {name: each.unit for name, each in instance.item.decisions.items()}
+        table = play_each(instance, question, labels, runner)
+    else:
+        catalogue = Catalogue(points.drop(columns=terms), model, shared, instance.decide)
+        for remark in _idle_remarks(instance, swept, catalogue):
+            warn(remark)
+        table = solve_catalogue(catalogue, question, runner).beside(labels)
+    table.attrs["units"] |= {name: each.unit for name, each in model.decisions.items()}
     table.attrs["units"] |= {name: swept_parameter(instance, name).unit for name in terms}
+    table.attrs["units"] |= {"objective": objective_unit(model)}
     return _with_changes(table) if singly else table
 
 
@@ -206,10 +205,8 @@ def _single_changes(
         chosen = [
             n for n, v in base.items() if isinstance(v, float) and 0 < v < math.inf and n not in decided
         ]
-    steps = [
-        lone_number("percent", step.removesuffix("%") if isinstance(step, str) else step)
-        for step in listed(percent)
-    ]
+    bare = [step.removesuffix("%") if isinstance(step, str) else step for step in listed(percent)]
+    steps = [lone_number("percent", step) for step in bare]
     if not steps or not np.isfinite(steps).all():
         raise InputError(f"percent = {shown(steps)} cannot be used. Give changes such as [-20, 20].")
     labels, points = [("", 0.0, math.nan)], [base]
