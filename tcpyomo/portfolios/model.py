@@ -10,6 +10,7 @@ from pyomo.common.modeling import unique_component_name
 
 from ..errors import InputError, warn
 from ..formulation.blocks import block
+from ..keywords import keywords_given, refuse_clashes
 from ..language.evaluation import sign
 from ..language.item import Item
 from ..reading.layout import Reading
@@ -17,7 +18,7 @@ from ..reading.rows import row_names
 from ..tables.catalogue import Catalogue
 from ..tables.groups import Group
 from ..tables.lots import Lots
-from ..tables.orders import safety_costs, safety_stock
+from ..tables.orders import safety_costs
 from .inputs import read_portfolio
 
 
@@ -69,6 +70,7 @@ def build_portfolio(
     >>> tc.solve_model(m).status
     'optimal'
     """
+    refuse_clashes(keywords_given(build_portfolio, locals()), model)
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
     reading = Reading.of(columns, ignore, units, decimal)
     given = read_portfolio(frame, model, limits, cycles, objective, shared, reading, history)
@@ -81,7 +83,7 @@ def build_portfolio(
     for row, one in rows.items():
         _limit_quantity(built.item[row], one.lots)
     blocks = list(built.item.values())
-    safety = np.maximum(safety_stock(given.catalogue), 0).tolist()
+    safety = given.safety.tolist()
     peaks = {row: built.item[row].peak_stock + safety[row] for row in rows}
     values = {row: getattr(built.item[row], "unit_cost", 0) for row in rows}
     uses = {
