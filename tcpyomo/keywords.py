@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from .errors import InputError
+from .errors import warn
 
 
 def keywords_given(function: Callable[..., Any], arguments: Mapping[str, Any]) -> list[str]:
@@ -12,11 +12,11 @@ def keywords_given(function: Callable[..., Any], arguments: Mapping[str, Any]) -
     return [name for name, default in defaults.items() if arguments[name] is not default]
 
 
-def refuse_clashes(keywords: Iterable[str], model: object) -> None:
+def doubt_clashes(keywords: Iterable[str], model: object) -> None:
     """A model that is given by its name is one of the package's, whose parameters clash with nothing."""
     for name in keywords:
         if name in getattr(model, "parameters", ()):
-            raise InputError(
-                f"{name} is a parameter of the model and also a setting of this call, so it could mean "
-                "either. Rename the parameter."
+            warn(
+                f"{name} is taken as a setting of this call, and not as the model's parameter of that name. "
+                "If you meant the parameter, rename it."
             )

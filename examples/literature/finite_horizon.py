@@ -16,7 +16,6 @@ class FiniteHorizon(tc.Item):
     decay: float = tc.parameter("share of stock that spoils", "per year")
     orders = tc.decision("number of cycles", bounds=(1, 200), integer=True)
     objectives = ("cost",)
-    present_value = True
 
     @staticmethod
     def equations(p, x):

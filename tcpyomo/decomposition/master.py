@@ -168,7 +168,7 @@ class _Restricted:
             self.highs.setOptionValue(name, value)
         low, high = (master.low / master.scales)[1:], (master.high / master.scales)[1:]
         self.highs.addRows(len(low), low, high, 0, np.zeros(len(low), np.int32), [], [])
-        program, elastic = master.decomposition.program, master.elastic
+        program, elastic = master.decomposition.program, master.elastic.tolist()
         lower = [fixed.get(each, program.lower[each]) for each in master.variables]
         upper = [fixed.get(each, program.upper[each]) for each in master.variables]
         self._add(master.scaled(master.parent), np.array(lower), np.array(upper))

@@ -98,8 +98,7 @@ def _variables_at(subproblem: Subproblem, policy: Mapping[str, float]) -> Iterat
         found = evaluate(model, p, {**policy, **times}, "cost", subproblem.regime)
         yield block.regimes[found.stated[int(found.stated_regime)].name].binary_indicator_var, 1.0
         # At a jump, the point alone does not tell which side the plan meant.
-        jumps = [each for each in found.record.cases if each.tie is not None]
-        for side in [each.side(bool(found.is_above(each))) for each in jumps]:
+        for side in [each.side(bool(found.is_above(each))) for each in found.record.jump_cases]:
             if side in getattr(block, "sides", ()):
                 yield block.sides[side].binary_indicator_var, 1.0
         levels["order_frequency"] = 1 / cycle

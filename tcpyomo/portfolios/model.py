@@ -10,7 +10,7 @@ from pyomo.common.modeling import unique_component_name
 
 from ..errors import InputError, warn
 from ..formulation.blocks import block
-from ..keywords import keywords_given, refuse_clashes
+from ..keywords import doubt_clashes, keywords_given
 from ..language.evaluation import sign
 from ..language.item import Item
 from ..reading.layout import Reading
@@ -70,7 +70,7 @@ def build_portfolio(
     >>> tc.solve_model(m).status
     'optimal'
     """
-    refuse_clashes(keywords_given(build_portfolio, locals()), model)
+    doubt_clashes(keywords_given(build_portfolio, locals()), model)
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
     reading = Reading.of(columns, ignore, units, decimal)
     given = read_portfolio(frame, model, limits, cycles, objective, shared, reading, history)

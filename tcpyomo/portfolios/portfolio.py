@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import warn
 from ..guarantee import Basis, Evidence, closes, gap_between
-from ..keywords import keywords_given, refuse_clashes
+from ..keywords import doubt_clashes, keywords_given
 from ..language.evaluation import sign
 from ..language.instance import read_cycle_limits
 from ..language.item import Item
@@ -97,7 +97,7 @@ def solve_portfolio(
     >>> set(in_dozens.items["order_quantity"] % 12), in_dozens.gap < 1e-4
     ({0.0}, True)
     """
-    refuse_clashes(keywords_given(solve_portfolio, locals()), model)
+    doubt_clashes(keywords_given(solve_portfolio, locals()), model)
     limits = {"max_stock_value": max_stock_value, "max_space": max_space, "max_orders": max_orders}
     reading = Reading.of(columns, ignore, units, decimal)
     given = read_portfolio(frame, model, limits, cycles, objective, shared, reading, history, offers)

@@ -140,9 +140,7 @@ class _Prover:
     def _cut(self, boxes: Boxes) -> Boxes:
         """Halve each box, and again while there are few. Halving a side takes a quarter of the urge."""
         few = _ROUND * (4 if len(boxes.low) > 1 else 1) // (1, 2, 8, 32)[min(self.nesting, 3)]
-        is_resting = np.isnan(
-            boxes.urge[0]
-        )  # with finer panels, or shrunk, it is bounded again instead
+        is_resting = np.isnan(boxes.urge[0])  # with finer panels, or shrunk, it is bounded again instead
         resting, boxes = boxes[is_resting], boxes[~is_resting]
         for turn in range(10):
             if not len(boxes.row) or (turn and 2 * len(boxes.row) > few):

@@ -6,7 +6,6 @@ from typing import Any
 from ..display import TITLES
 from ..errors import InputError, install_command
 from ..language.instance import Instance
-from ..language.item import Item
 from ..language.parameters import merged
 from ..language.record import traced
 from ..solving.solution import Solution
@@ -37,14 +36,8 @@ def label(name: object, unit: str = "") -> str:
     return str(name).replace("_", " ") + f" ({unit})" * bool(unit)
 
 
-def objective_unit(model: type[Item]) -> str:
-    """A model says that its costs are not yearly with `present_value = True`."""
-    return "money" if getattr(model, "present_value", False) else "money/year"
-
-
-def objective_label(measure: str, unit: str) -> str:
-    title = TITLES.get(measure, "objective").lower()
-    return title.replace("yearly", "present value of") if unit == "money" else title
+def objective_label(measure: str) -> str:
+    return TITLES.get(measure, "objective").lower()
 
 
 def title_of(instance: Instance, subject: str) -> str:

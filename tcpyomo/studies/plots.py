@@ -18,18 +18,7 @@ from ..solving.solution import Solution
 from ..tables.lots import Lots, best_policy
 from ..theorems.common import Scope
 from ..units import DAYS_PER_YEAR
-from .drawing import (
-    INK,
-    Legend,
-    Optimum,
-    finish,
-    label,
-    new_axes,
-    objective_label,
-    objective_unit,
-    shade,
-    title_of,
-)
+from .drawing import INK, Legend, Optimum, finish, label, new_axes, objective_label, shade, title_of
 from .surface import draw_surface, read_pair
 from .sweep import sweep, swept_parameter
 
@@ -41,7 +30,7 @@ _UNITS |= {"order_quantity": "units", "cycle_days": "days", "orders_per_year": "
 
 def _unit(name: str, units: Mapping[str, str]) -> str:
     if name in ("objective", "saving") or name.startswith("breakdown_"):
-        return units.get("objective", "money/year")
+        return "money/year"
     by_ending = "%" if name.endswith("change_percent") else "years" * name.endswith("_time")
     return units.get(name) or _UNITS.get(name) or by_ending
 
@@ -99,12 +88,12 @@ def plot_objective(
     """
     instance = as_instance(item)
     names = None if over is None else read_pair(instance, over)
-    best, unit = _solved(instance, solution), objective_unit(type(instance.item))
-    ax, measure = ax or new_axes(), objective_label(best.measure, unit)
+    best = _solved(instance, solution)
+    ax, measure = ax or new_axes(), objective_label(best.measure)
     if names:
         legend, (x, y) = draw_surface(ax, best, names)
     else:
-        legend, x, y = _draw_curves(ax, best), "cycle time (days)", label(measure, unit)
+        legend, x, y = _draw_curves(ax, best), "cycle time (days)", label(measure, "money/year")
     by = " and ".join(map(label, names or ["cycle_time"]))
     return finish(ax, title_of(instance, f"{measure} by {by}"), x, y, legend)
 
@@ -237,8 +226,7 @@ def plot_stock(item: Item | Instance, solution: Solution | None = None, *, ax: A
 
 def _result_name(table: pd.DataFrame, name: str) -> str:
     """What a column of results holds: the objective by its own name, where the table knows it."""
-    unit = _unit(name, table.attrs.get("units", {}))
-    return objective_label(table.attrs.get("objective"), unit) if name == "objective" else label(name)
+    return objective_label(table.attrs.get("objective")) if name == "objective" else label(name)
 
 
 def plot_sweep(table: pd.DataFrame, y: str = "objective", *, ax: Any = None) -> Any:

@@ -8,20 +8,14 @@ import numpy as np
 
 from ..errors import InputError, require_known, shown
 from ..language.evaluation import Evaluation, evaluate, sign
-from ..language.instance import Instance
+from ..language.instance import Instance, record_of
 from ..language.maths import Value
-from ..language.parameters import FREE_TIME, Decision, merged
-from ..language.record import SLACK, Record, traced
+from ..language.parameters import FREE_TIME, Decision
+from ..language.record import SLACK
 from ..units import DAYS_PER_YEAR, YEARS
 from .drawing import INK, Legend, Optimum, label, shade
 
 _STEPS, _FEWER_STEPS = 201, 81  # the second where every point takes integrals
-
-
-def record_of(instance: Instance) -> Record:
-    item = instance.item
-    values = merged(item.to_dict(), {name: high for name, (_, high) in instance.decide.items()})
-    return traced(type(item), item.resolve(values))
 
 
 def decisions_of(instance: Instance) -> dict[str, Decision]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, require_known, shown, warn
 from ..games.game import require_profit
-from ..keywords import keywords_given, refuse_clashes
+from ..keywords import doubt_clashes, keywords_given
 from ..language.instance import Instance, Offer, with_game
 from ..language.item import Item, decision_names
 from ..language.parameters import Parameter, merged, refuse_rivals, rivals
@@ -21,7 +21,6 @@ from ..tables.catalogue import Catalogue
 from ..tables.parallel import Runner
 from ..tables.table import Question, solve_catalogue
 from ..units import listed, lone_number
-from .drawing import objective_unit
 from .games import play_each
 
 PERCENT = (-50, -25, 0, 25, 50)
@@ -89,7 +88,7 @@ def sweep(
     question = Question.of(
         model, instance.objective, instance.decide, instance.offers, formulation, *cycles, grids
     )
-    refuse_clashes({*keywords, *question.solver} - {"percent"}, model)
+    doubt_clashes({*keywords, *question.solver} - {"percent"}, model)
     singly = one_at_a_time is not False or percent is not None
     if singly == bool(question.shared):
         raise InputError("Give either values for parameters, such as price=[50, 100], or one_at_a_time=True.")
@@ -114,7 +113,6 @@ def sweep(
         table = solve_catalogue(catalogue, question, runner).beside(labels)
     table.attrs["units"] |= {name: each.unit for name, each in model.decisions.items()}
     table.attrs["units"] |= {name: swept_parameter(instance, name).unit for name in terms}
-    table.attrs["units"] |= {"objective": objective_unit(model)}
     return _with_changes(table) if singly else table
 
 

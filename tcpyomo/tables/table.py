@@ -13,6 +13,7 @@ import pandas as pd
 from ..errors import InputError, shown, warn
 from ..expressions.quadrature import TOLERANCE
 from ..guarantee import GUARANTEES
+from ..keywords import doubt_clashes, keywords_given
 from ..language import checks
 from ..language.evaluation import integral_remark, sign
 from ..language.instance import Offer
@@ -118,11 +119,13 @@ def solve_table(
     The column 'Sold per month' is read as demand, per month: 100 a month, so 1,200 a year.
     Not given, and so taken as 0: supplier_credit, customer_credit, interest_earned, interest_charged.
     """
+    keywords = keywords_given(solve_table, locals())
     kind, runner = None if model is None else find_model(model), Runner(executor, workers, progress)
     by_code = offers if isinstance(offers, pd.DataFrame) else None
     offers = None if by_code is not None else list(offers) if isinstance(offers, Iterable) else offers
     aim = None if decide or offers else objective or ""
-    given = split_keywords(shared)[1]
+    solver, given = split_keywords(shared)
+    doubt_clashes([*keywords, *solver], model)
     reading = Reading.of(columns, ignore, units, decimal)
     catalogue = Catalogue(
         frame, kind, given, decide, reading, history=history, offers=by_code, objective=aim, extras=EXTRAS

@@ -16,11 +16,11 @@ import pandas as pd
 
 from ..errors import InputError, TcpyomoWarning, install_command, warn
 from ..files.disk import PathLike, check_output, replacing
-from ..language.instance import Instance
+from ..language.instance import Instance, record_of
 from ..solving.single import solve
 from ..solving.solution import Solution
 from ..studies import plots
-from ..studies.surface import decisions_of, record_of
+from ..studies.surface import decisions_of
 from ..studies.sweep import sweep
 from ..version import __version__
 from . import results

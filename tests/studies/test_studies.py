@@ -1,8 +1,6 @@
 """Sweeps, comparisons, the generator, the reproduction and the plots."""
 
 import io
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -174,14 +172,6 @@ def test_plots_of_searched_models_have_titles_and_units(name):
     assert all(ax.get_title() and ax.get_xlabel()[-1] == ax.get_ylabel()[-1] == ")" for ax in pictures)
 
 
-def test_a_present_value_is_not_called_yearly():
-    item = runpy.run_path(str(Path(__file__).parents[2] / "examples/literature/finite_horizon.py"))["item"]
-    changes = tc.sweep(item, one_at_a_time=["demand"], percent=[10])
-    for ax in (tc.plot_objective(item, ax=axes()), tc.plot_sweep(changes, ax=axes())):
-        assert ax.get_ylabel() == "present value of cost (money)"
-    assert tc.plot_tornado(changes, ax=axes()).get_xlabel() == "change in present value of cost (%)"
-
-
 class Crew(tc.Item):
     percent: float = tc.parameter("of an order's cost that is paid", default=100.0)
     workers: int = tc.parameter("who share the holding", default=1, low=1)
@@ -197,10 +187,12 @@ def test_a_parameter_that_is_named_like_a_keyword():
     item = Crew(demand=100, order_cost=4)
     assert list(tc.sweep(item, percent=[25, 100])["objective"]) == pytest.approx([21, 41])
     assert list(tc.sweep(item, one_at_a_time=["percent"], percent=[-75])["objective"]) == pytest.approx([21])
-    with pytest.raises(tc.InputError, match="workers is a parameter of the model and also a setting"):
-        tc.sweep(item, demand=[100, 200], workers=2)
+    with pytest.warns(tc.TcpyomoWarning, match="workers is taken as a setting"):
+        assert list(tc.sweep(item, demand=[100], workers=2)["objective"]) == pytest.approx([41])
+    with pytest.warns(tc.TcpyomoWarning, match="workers is taken as a setting"):
+        tc.solve_table(frame_of([item]), Crew, workers=1)
     for function in (tc.solve_portfolio, tc.build_portfolio):
-        with pytest.raises(tc.InputError, match="max_orders is a parameter"):
+        with pytest.warns(tc.TcpyomoWarning, match="max_orders is taken as a setting"):
             function(frame_of([item]), Crew, max_orders=3)
 
 
