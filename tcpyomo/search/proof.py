@@ -27,6 +27,7 @@ _ROUND = 256  # boxes: fewer than this cost no less time
 _AT_ONCE = 2**16  # values in one array
 _MOST_BOXES = 2**21  # that are open at one time
 _ROWS = 512
+_SLIVER = 1e-9
 _NARROWEST = 1e-13  # the breadth of a side that is cut no more
 
 
@@ -223,6 +224,8 @@ class _Prover:
         if level < self.finest:  # where the panels leave more open than the width of the box, halve them
             is_vague = priced.width > np.maximum(0.2 * self.slack[boxes.row], priced.low - priced_low)
             boxes.level, boxes.urge[0] = boxes.level + is_vague, np.where(is_vague, np.nan, boxes.urge[0])
+        # A sliver may be all that two jumps leave between them, and its ends are rounded outwards.
+        centre = np.where(self._breadth(boxes) < _SLIVER, (boxes.low + boxes.high) / 2, centre)
         return centre[:lines], np.where(boxes.bound < np.inf, np.fmin(priced.high, 1e300), np.inf)
 
     def _narrow(self, boxes: Boxes, kept: Interval) -> None:
