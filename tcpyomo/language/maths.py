@@ -299,12 +299,15 @@ def _remainder(exp_less_one: Value, x: Value, order: int) -> Value:
 def _growth_factor(x: Value, order: int) -> Value:
     """growth(rate, time, order) / time^order at x = rate × time. It is positive, and rises with x."""
     x = np.asarray(x, dtype=float)
-    factor = np.asarray(_remainder(np.expm1(x), x, order) / _power(x, order))
     reach, terms = _SERIES.get(order, (2.0, 22))
     is_small = abs(x) < reach
-    if is_small.any():
+    small = np.count_nonzero(is_small)
+    if small == x.size:
+        return (_polynomial(_growth_series(order, terms), x) + 0 * x)[()]
+    factor = _remainder(np.expm1(x), x, order) / _power(x, order)
+    if small:
         factor[is_small] = _polynomial(_growth_series(order, terms), x[is_small])
-    return factor[()]
+    return factor
 
 
 def _power(base: Value, order: int) -> Value:

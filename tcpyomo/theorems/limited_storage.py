@@ -14,8 +14,8 @@ def solve(p: Values, scope: Scope) -> Answer:
     A, D, W, M, N = p.order_cost, p.demand, p.own_capacity, p.supplier_credit, p.customer_credit
     h, k = p.holding_cost + 2 * scope.stock_price, p.rented_holding_cost + 2 * scope.stock_price
     earned, charged = p.price * p.interest_earned, p.unit_cost * p.interest_charged
-    own_time = W / D
-    area, fixed, by_N, by_M = W * own_time, 2 * A, D * N**2, D * M**2
+    second, third = W / D > N, W / D > M
+    area, fixed, by_N, by_M = W * (W / D), 2 * A, D * N**2, D * M**2
     dearer = p.rented_holding_cost - p.holding_cost
     rent, lag, late = area * dearer, by_N * earned, by_M * (charged - earned)
     lagged = fixed + lag
@@ -28,7 +28,7 @@ def solve(p: Values, scope: Scope) -> Answer:
         6: np.where(np.isinf(W), np.inf, area * (h + charged) - lagged - late),
         7: by_M * (h + earned) - lagged,
     }
-    second, third = own_time > N, own_time > M
+    del k, area, by_N, by_M, lagged  # each is as long as the table
     # The three tests of each theorem are ordered, so the part is the number that come out negative.
     below = {i: value < 0 for i, value in delta.items()}
     part = (
@@ -42,7 +42,7 @@ def solve(p: Values, scope: Scope) -> Answer:
     rents = candidate <= 3
     finances = (candidate == 1) | (candidate == 6)
     earns = (candidate == 2) | (candidate == 5)
-    numerator = fixed + rents * np.where(np.isinf(W), 0, rent) + (earns | finances) * lag + finances * late
-    slope = h + rents * dearer + earns * earned + finances * charged
-    cycle = scope.clip(np.sqrt(numerator / (D * slope)))
+    square = fixed + rents * np.where(np.isinf(W), 0, rent) + (earns | finances) * lag + finances * late
+    square /= D * (h + rents * dearer + earns * earned + finances * charged)
+    cycle = scope.clip(np.sqrt(square, out=square))
     return Answer({"cycle_time": cycle}, case, CASES, {f"delta_{i}": value for i, value in delta.items()})

@@ -29,15 +29,19 @@ class Node:
 
     def __init__(self, kind: str, parts: tuple["Node", ...], numbers: tuple[Any, ...], order: int) -> None:
         self.kind, self.parts, self.numbers, self.order = kind, parts, numbers, order
-        self.variables: frozenset[int] = (
-            parts[0].variables
-            if len(parts) == 1
-            else frozenset(numbers if kind == "variable" else ()).union(*[part.variables for part in parts])
-        )
+        self.variables: frozenset[int] = frozenset(numbers) if kind == "variable" else _variables_in(parts)
         self.form = (numbers[0], list(zip(numbers[1:], parts, strict=True))) if kind == "sum" else None
 
 
 Term = float | Node
+
+
+def _variables_in(parts: tuple[Node, ...]) -> frozenset[int]:
+    """Most nodes read what one of their parts does, and can share its set."""
+    if len(parts) > 2:
+        return frozenset().union(*[part.variables for part in parts])
+    first, last = parts[0].variables, parts[-1].variables
+    return first if first is last or last <= first else last if first <= last else first | last
 
 
 def linear_form(term: Term) -> tuple[float, Sequence[tuple[float, Node]]]:
@@ -141,6 +145,8 @@ class Graph:
 
     def like(self, node: Node, parts: Sequence[Term]) -> Term:
         """The node's operation on other parts."""
+        if node.kind == "sum" and len(parts) == 1 and not node.numbers[0]:
+            return self.multiple(node.numbers[1], parts[0])
         if node.kind == "sum":
             return self.sum(zip(node.numbers[1:], parts, strict=True), node.numbers[0])
         if node.kind == "product":

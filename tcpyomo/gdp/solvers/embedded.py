@@ -75,7 +75,8 @@ def _call(name: str, program: Program, request: Request, multipliers: tuple[Any,
     seconds, terms = request.seconds_left, program.terms()
     nodes = reachable(terms)
     inputs = _inputs(program, [node for node in nodes if node.kind == "sum"], multipliers)
-    options = _options(name, request)
+    filed = file_text(request.options) if name == "ipopt" else ""
+    options = _options(name, request, filed)
 
     def recipe() -> Recipe:
         discrete = {"discrete": program.integer.tolist()} if name == "bonmin" else {}
@@ -83,7 +84,9 @@ def _call(name: str, program: Program, request: Request, multipliers: tuple[Any,
 
     set_up = _SET_UP * len(nodes)
     if name == "ipopt" and set_up <= 0.05 * seconds + 0.5:
-        return _kept((_structure(terms, nodes), len(program.start)), options, recipe).call(inputs)
+        # Ipopt reads its options file only as it is set up.
+        shape = _structure(terms, nodes), len(program.start)
+        return _kept(shape, repr(options) + filed, recipe).call(inputs)
     ready = in_time(seconds if set_up > _NEGLIGIBLE else math.inf, recipe)
     return call_apart(ready, inputs, request.deadline, request.tee) if ready else None
 
@@ -99,11 +102,10 @@ def gradients(terms: list[Term], point: np.ndarray) -> list[dict[int, float]]:
     return found
 
 
-def _kept(shape: Any, options: Mapping[str, Any], recipe: Callable[[], Recipe]) -> Compiled:
-    # Ipopt reads its options file, and opens its output file, only as it is set up.
-    key = shape, settings = shape, repr(options) + file_text(options)
+def _kept(shape: Any, settings: str, recipe: Callable[[], Recipe]) -> Compiled:
+    key = shape, settings
     solver = _compiled.pop(key, None) or recipe().compile()
-    if "output_file" not in settings:
+    if "output_file" not in settings:  # that is opened as the solver is set up
         _compiled[key] = solver
         if len(_compiled) > _KEPT:
             del _compiled[next(iter(_compiled))]
@@ -137,14 +139,14 @@ def _as_outcome(found: Mapping[str, np.ndarray], stats: Mapping[str, Any]) -> Ou
     )
 
 
-def _options(name: str, request: Request) -> dict[str, Any]:
+def _options(name: str, request: Request, filed: str) -> dict[str, Any]:
     given, seconds = request.options, request.seconds_left
     options: dict[str, Any] = {} if request.tee and name == "ipopt" else {"print_level": 0, "sb": "yes"}
     if math.isfinite(seconds):
         # In steps of 3%, so that a running clock does not make every set-up a new one.
         options["max_wall_time"] = 1.03 ** math.ceil(math.log(max(seconds, 1e-12), 1.03))
-    filed = in_file(file_text(given)) if name == "ipopt" else {}  # these win, as in the Ipopt program
-    return options | {key: given[key] for key in given if key not in filed}
+    winning = in_file(filed)  # as in the Ipopt program
+    return options | {key: given[key] for key in given if key not in winning}
 
 
 def _structure(terms: list[Term], nodes: list[Node]) -> tuple[Any, ...]:
