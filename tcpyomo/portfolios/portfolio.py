@@ -138,8 +138,8 @@ class _Task:
     def __post_init__(self) -> None:
         given = self.given
         self.items = Items(given.catalogue, given.objective, given.space).within(self.low, self.high)
-        self.safety = given.safety[self.items.positions]
-        self.reserved = {n: float(np.sum(self.items.weights.get(n, 0.0) * self.safety)) for n in given.limits}
+        safety = given.safety[self.items.positions]
+        self.reserved = {n: float(np.sum(self.items.weights.get(n, 0.0) * safety)) for n in given.limits}
         self.limits = {name: limit - self.reserved[name] for name, limit in given.limits.items()}
 
     def solve(self) -> Portfolio:
@@ -264,7 +264,9 @@ class _Task:
                 warn(doubt)
         for group in catalogue.groups:
             put_savings(group, self.items.objective, results)
-        results.put("peak_stock", self.items.positions, policies.peak + self.safety)
+        results.put(
+            "peak_stock", self.items.positions, policies.peak + self.given.safety[self.items.positions]
+        )
         results.put("peak_stock", catalogue.idle, 0.0)
         put_orders(catalogue, catalogue.groups, results, self.items.objective)
         put_savings_over_offers(catalogue, self.given.offered, self.items.objective, results)

@@ -28,7 +28,7 @@ def solve(p: Values, scope: Scope) -> Answer:
         6: np.where(np.isinf(W), np.inf, area * (h + charged) - lagged - late),
         7: by_M * (h + earned) - lagged,
     }
-    del k, area, by_N, by_M, lagged  # each is as long as the table
+    del area, by_N, by_M, lagged  # each is as long as the table
     # The three tests of each theorem are ordered, so the part is the number that come out negative.
     below = {i: value < 0 for i, value in delta.items()}
     part = (
@@ -44,5 +44,5 @@ def solve(p: Values, scope: Scope) -> Answer:
     earns = (candidate == 2) | (candidate == 5)
     square = fixed + rents * np.where(np.isinf(W), 0, rent) + (earns | finances) * lag + finances * late
     square /= D * (h + rents * dearer + earns * earned + finances * charged)
-    cycle = scope.clip(np.sqrt(square, out=square))
+    cycle = scope.clip(np.sqrt(square))
     return Answer({"cycle_time": cycle}, case, CASES, {f"delta_{i}": value for i, value in delta.items()})
