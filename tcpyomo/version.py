@@ -1,3 +1,3 @@
-"""The version, in a file of its own so that any room can read it."""
+"""The version, in a file of its own so that any folder can read it."""
 
 __version__ = "0.1.0"

@@ -1,4 +1,4 @@
 """Formulas as a graph of symbols, and the passes over it: code for arrays, intervals, and derivatives.
 
-May import: no other room.
+May import: no other folder.
 """

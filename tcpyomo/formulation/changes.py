@@ -22,8 +22,8 @@ def covering(name: str, expressions: Iterable[Value]) -> tuple[float, float]:
         raise InputError(
             f"{name} has no finite bounds. Narrow the bounds of the variables that it depends on."
         )
-    room = 0.01 * (max(ends) - min(ends))
-    return min(ends) - room, max(ends) + room
+    margin = 0.01 * (max(ends) - min(ends))
+    return min(ends) - margin, max(ends) + margin
 
 
 def refresh(translation: Translation, descriptions: Iterable[Description]) -> None:

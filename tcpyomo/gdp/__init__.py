@@ -1,4 +1,4 @@
 """Solving any disjunctive Pyomo model. Knows no inventory.
 
-May import: no other room.
+May import: no other folder.
 """

@@ -35,14 +35,14 @@ class Choices:
         firsts = np.unique(self.column, return_index=True)[1]
         block = pd.factorize(np.where(is_alone, -1, options.positions))[0][firsts]
         self.blocks = np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1])
-        self.free = options.respond({})
+        self.free = options.best_at({})
         self.losses, self.uses = self._by_column(self.free)
         self.floors = np.array([self.losses[each].min() for each in self.blocks])
         extras = self.losses - self.floors[block]
         self.unit = float(np.median(extras[extras > 0])) if extras.any() else abs(self.floors.sum()) or 1.0
         money = options.money(self.free)
         self.steep = {name: _STEEP * money / (each.sum() or 1.0) for name, each in self.uses.items()}
-        squeezed = [self._by_column(options.respond({name: price}))[1] for name, price in self.steep.items()]
+        squeezed = [self._by_column(options.best_at({name: price}))[1] for name, price in self.steep.items()]
         moves = {
             n: np.any([abs(s[n] - use) > 1e-8 * use for s in squeezed], axis=0)
             for n, use in self.uses.items()
@@ -131,7 +131,7 @@ class Choices:
         return float(uses.max() or 1.0) * self.model.share[block, kind]
 
     def _add_cuts(self, prices: Mapping[str, float]) -> None:
-        losses, uses = self._by_column(self.options.respond(prices))
+        losses, uses = self._by_column(self.options.best_at(prices))
         for block in self.model.extra:
             columns = self.blocks[block]
             slopes = {name: prices.get(name, 0.0) / self.unit for name in self.open[block]}

@@ -1,4 +1,4 @@
-"""A portfolio's items, and how each responds to prices on what it uses.
+"""A portfolio's items, and each one's subproblem: its best policy at given prices on what it uses.
 
 An order's price is a charge on the orders a year, and the prices of value and space one on peak stock.
 """
@@ -58,7 +58,7 @@ class Items:
         return len(self.positions)
 
     def are_proved(self, prices: Mapping[str, float]) -> bool:
-        """Whether each response is known to be the item's best, which makes the priced total a bound.
+        """Whether each policy at these prices is known to be the item's best, so that the total is a bound.
 
         A price on stock is not convex together with a free time, so there only a paper's theorem is a proof.
         """
@@ -95,7 +95,7 @@ class Items:
         return [end[places] if np.ndim(end) else end for end in (self.low, self.high)]
 
     @np.errstate(all="ignore")
-    def respond(self, prices: Mapping[str, float]) -> Policies:
+    def best_at(self, prices: Mapping[str, float]) -> Policies:
         """Each item's best policy at these prices."""
         charge = sum((prices[n] * w for n, w in self.weights.items() if prices.get(n)), np.zeros(self.size))
         names = {"cycle_time", *(name for group in self.groups for name in decision_names(group.model))}
@@ -132,7 +132,7 @@ class Items:
         ways, count = self.ways(), np.shape(lows)[-1]
         ends = [np.broadcast_to(each, (ways.size, count)).ravel() for each in (lows, highs)]
         options = ways.take(np.repeat(np.arange(ways.size), count)).within(*ends)
-        return options.take(np.flatnonzero(np.isfinite(options.respond({}).loss)))
+        return options.take(np.flatnonzero(np.isfinite(options.best_at({}).loss)))
 
     def take(self, places: np.ndarray, early: Value = None, lot: Value = None) -> "Items":
         """These items, repeats allowed. `early` settles the way to pay, and `lot` the quantity unless NaN."""

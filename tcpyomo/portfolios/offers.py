@@ -30,7 +30,7 @@ class Choice:
 
 
 class Market:
-    """The items, each free to take any of its offers. It responds to prices as `Items` does."""
+    """The items, each free to take any of its offers. It is priced as `Items` is."""
 
     def __init__(self, given: PortfolioInput, items: Items) -> None:
         assert given.catalogue.offers is not None
@@ -40,8 +40,8 @@ class Market:
         self._owners = given.catalogue.offers.owner[self._rows]
         self._safety = given.safety[self._rows]
 
-    def respond(self, prices: Mapping[str, float]) -> Choice:
-        policies, options = self._options.respond(prices), self._options
+    def best_at(self, prices: Mapping[str, float]) -> Choice:
+        policies, options = self._options.best_at(prices), self._options
         loss = policies.loss + self._further_costs(policies)
         loss = np.where(np.isnan(loss), np.inf, loss)
         uses = {
@@ -74,12 +74,12 @@ class Market:
         market: Any = self
         pricing = Pricing(market, self.given.limits)
         if not np.isfinite(pricing.free.loss).all():
-            return [self.respond({})], -np.inf
+            return [self.best_at({})], -np.inf
         for name, limit in self.given.limits.items():
             if pricing.usual[name] > limit:
-                least = self.respond({name: _STEEP * self._money / pricing.usual[name]}).uses[name].sum()
+                least = self.best_at({name: _STEEP * self._money / pricing.usual[name]}).uses[name].sum()
                 if least > limit * (1 + 1e-6):
                     raise Unmeetable(name, least, [])
         plan = pricing.plan if pricing.plan.policies else pricing.by_planes(pricing.prices)
-        found: list[Any] = [plan.policies, self.respond(plan.prices)]
+        found: list[Any] = [plan.policies, self.best_at(plan.prices)]
         return list({each.rows.tobytes(): each for each in found if each}.values()), plan.bound

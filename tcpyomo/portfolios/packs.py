@@ -44,9 +44,9 @@ def _improve(pricing: Pricing, budget: int, settings: Settings) -> bool:
     """Improve the plan and the bound with so many options. Returns whether more would be of no use."""
     items, limits, plan = pricing.items, pricing.limits, pricing.plan
     options, outermost = _options(items, plan.prices, max(budget // items.size, 2))
-    response = options.respond(plan.prices)
-    priced = response.loss + sum(price * options.use(name, response) for name, price in plan.prices.items())
-    priced = np.where(np.isfinite(response.loss), priced, np.inf)
+    policies = options.best_at(plan.prices)
+    priced = policies.loss + sum(price * options.use(name, policies) for name, price in plan.prices.items())
+    priced = np.where(np.isfinite(policies.loss), priced, np.inf)
     _, firsts, owners = np.unique(options.positions, return_index=True, return_inverse=True)
     best = np.minimum.reduceat(priced, firsts)
     floor = best.sum() - sum(plan.prices[name] * limit for name, limit in limits.items())
@@ -70,7 +70,7 @@ def _options(items: Items, prices: dict[str, float], reach: int) -> tuple[Items,
     """Each way to pay, at up to `reach` packs either side of its best. Marks those with more beyond."""
     ways = items.ways()
     lots, steps = ways.lots(), np.arange(-reach, reach + 1)[:, None]
-    tried = ways.respond(prices).lot + steps * lots.pack
+    tried = ways.best_at(prices).lot + steps * lots.pack
     inside = (tried > lots.least - lots.pack / 2) & (tried < lots.most + lots.pack / 2)
     way, step = np.nonzero(np.where(lots.pack > 0, inside, steps == 0).T)
     lot = np.where(lots.pack > 0, tried, np.nan)[step, way]

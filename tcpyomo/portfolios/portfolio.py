@@ -112,7 +112,7 @@ def _with_offers(task: "_Task") -> Portfolio:
     try:
         candidates, bound = market.choices()
     except Unmeetable as error:
-        task = replace(task, given=given.only(market.respond({}).rows))
+        task = replace(task, given=given.only(market.best_at({}).rows))
         return task.unsolved("infeasible", solver, explain(error, given.limits, " on any offers"))
     task = replace(task, on_any_offers=(bound, task.items.are_proved(given.limits)))
     tasks = [replace(task, given=given.only(each.rows), ranks=each.priced) for each in candidates]

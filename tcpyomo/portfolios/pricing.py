@@ -55,7 +55,7 @@ class Pricing:
         self.prices = dict.fromkeys(limits, 0.0)  # those on trial
         self._rank, self._deadline = (True, math.inf), math.inf
         self._levels = dict.fromkeys(limits, 0.0)  # where each search last ended
-        self.free = items.respond({})
+        self.free = items.best_at({})
         # Prices are searched as multiples of what the ordering itself costs for each unit of use.
         self._money = items.money(self.free)
         self.usual = self._try()[1]
@@ -64,7 +64,7 @@ class Pricing:
         """The total loss and the uses, at the prices on trial."""
         if self.plan.policies is not None and time.monotonic() > self._deadline:
             raise TimeoutError
-        policies = self.items.respond(self.prices) if any(self.prices.values()) else self.free
+        policies = self.items.best_at(self.prices) if any(self.prices.values()) else self.free
         uses = {name: float(self.items.use(name, policies).sum()) for name in self.limits}
         total = float(policies.loss.sum())
         charges = [price * (uses[name] - self.limits[name]) for name, price in self.prices.items()]
@@ -143,7 +143,7 @@ class Pricing:
 
     def unmeetable(self, name: str, price: float, others: list[str]) -> Unmeetable:
         """A limit that this vast price did not meet. The others share the blame only if they must."""
-        least = self.items.use(name, self.items.respond({name: price})).sum()
+        least = self.items.use(name, self.items.best_at({name: price})).sum()
         if least > self.limits[name]:
             return Unmeetable(name, least, [])
         return Unmeetable(name, math.nan, others)

@@ -172,7 +172,7 @@ def _floor_of_piece(land: Landscape, start: np.ndarray) -> Found:
 def _quadratic_step(
     values: np.ndarray, slopes: np.ndarray, curvatures: np.ndarray, prices: np.ndarray, box: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The step within the limits and the room in `box`, and new `prices`: the multipliers of the gaps."""
+    """The step within the limits and the slack in `box`, and new `prices`: the multipliers of the gaps."""
     size, count = slopes.shape[1:]
     normals, distances, lengths = unit_normals(values[2:], slopes[2:])
     lagrangian = curvatures[0] + np.where(
@@ -181,8 +181,8 @@ def _quadratic_step(
     slope, curvature = (np.nan_to_num(each.T, posinf=0, neginf=0) for each in (slopes[0], lagrangian))
     curvature = _along_limits(curvature, normals * (prices.T > 0)[:, :, None])
     walls = np.broadcast_to(np.vstack([-np.eye(size), np.eye(size)]), (count, 2 * size, size))
-    room = np.hstack([np.maximum(-distances, 0), box.reshape(-1, count).T])
-    step, multipliers = limited_step(slope, curvature, np.hstack([normals, walls]), room)
+    slack = np.hstack([np.maximum(-distances, 0), box.reshape(-1, count).T])
+    step, multipliers = limited_step(slope, curvature, np.hstack([normals, walls]), slack)
     return step.T, (multipliers[:, : len(prices)] / lengths).T
 
 

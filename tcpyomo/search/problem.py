@@ -43,7 +43,7 @@ from ..language.item import Inequalities, Values
 from ..language.record import Record
 
 _MET = 2e-12  # a gap that is this share of its terms is rounding
-STRICT = 1e-6  # the room left in a strict assumption
+STRICT = 1e-6  # the margin left in a strict assumption
 
 
 class Question(NamedTuple):
@@ -225,19 +225,19 @@ class Problem:
     def with_sides(
         self, sides: Mapping[Symbol, Symbol], margins: Callable[[Value, Value], tuple[Value, Value]]
     ) -> Form:
-        """`margins` gives the room to leave at a jump: on the side that has the tie, and on the other."""
+        """`margins` gives the margin to leave at a jump: on the side that has the tie, and on the other."""
         limits: Inequalities = []
 
         def rewrite(symbol: Symbol, arguments: list[Value]) -> Value:
             if symbol not in sides:
                 return like(symbol, arguments)
             is_lower, (first, second) = sides[symbol] >= 1, arguments
-            room = 0.0
+            margin = 0.0
             if symbol.function is AT_MOST:
-                room = SELECT.folded(is_lower, *margins(first, second))
+                margin = SELECT.folded(is_lower, *margins(first, second))
                 second = second + TIE * SIZE.folded(second)
             lower, upper = SELECT.folded(is_lower, first, second), SELECT.folded(is_lower, second, first)
-            limits.append((lower + room, upper))
+            limits.append((lower + margin, upper))
             return (
                 chosen(symbol.function, is_lower, *arguments)
                 if symbol.function in (MAXIMUM, MINIMUM)

@@ -87,9 +87,9 @@ def free_step(slope: np.ndarray, curvature: np.ndarray, free: np.ndarray) -> tup
 
 
 def limited_step(
-    slope: np.ndarray, curvature: np.ndarray, normals: np.ndarray, room: np.ndarray
+    slope: np.ndarray, curvature: np.ndarray, normals: np.ndarray, slack: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The step that is best by a quadratic model while normals · step ≤ room, and each limit's multiplier.
+    """The step that is best by a quadratic model while normals · step ≤ slack, and each limit's multiplier.
 
     It is the primal active-set method. Here the rows are the first axis, and each normal has length 1 or 0.
     """
@@ -104,7 +104,7 @@ def limited_step(
         downhill = -slope[rows] - np.einsum("rij,rj->ri", curvature[rows], step[rows])
         direction, multipliers[rows] = _along(curvature[rows], downhill, held, in_use)
         rate = np.einsum("rmi,ri->rm", own, direction)
-        left = np.maximum(room[rows] - np.einsum("rmi,ri->rm", own, step[rows]), 0)
+        left = np.maximum(slack[rows] - np.einsum("rmi,ri->rm", own, step[rows]), 0)
         reach = np.where(rate > 1e-7 * abs(direction).max(axis=1, keepdims=True), left / rate, np.inf)
         nearest, length = reach.argmin(axis=1), reach.min(axis=1)
         step[rows] += np.minimum(length, 1)[:, None] * direction
@@ -115,7 +115,7 @@ def limited_step(
         rows = rows[blocked | released]
         if not len(rows):
             break
-    by_limit = np.zeros((count, room.shape[1] + 1))  # an empty place points at the last column
+    by_limit = np.zeros((count, slack.shape[1] + 1))  # an empty place points at the last column
     by_limit[np.arange(count)[:, None], working] = np.maximum(multipliers, 0) * scale[:, None]
     return step, by_limit[:, :-1]
 

@@ -103,7 +103,7 @@ def generate_coupled(
     # What the items use when stock and orders have a price: as limits, both then bind.
     priced = Items(Catalogue(items, kind, {}), kind.objectives[0], np.zeros(size))
     prices = {"max_stock_value": 0.2, "max_orders": float(items["order_cost"].median())}
-    policies = priced.respond(prices)
+    policies = priced.best_at(prices)
     limits = {name: 1.001 * float(priced.use(name, policies).sum()) for name in prices}
     return Coupled(f"{kind.model}-coupled{size}-{seed}", kind, items, limits)
 

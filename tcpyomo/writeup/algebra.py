@@ -21,7 +21,7 @@ _FEW_TERMS, _LARGEST = 8, 600
 
 
 def limited(work: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Every way into SymPy from outside this room passes through here."""
+    """Every way into SymPy from outside this folder passes through here."""
 
     @wraps(work)
     def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:

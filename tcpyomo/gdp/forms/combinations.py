@@ -26,8 +26,8 @@ def combinations(program: Program) -> list[Assignment] | None:
     partials: list[Partial] = [{}]
     for decision in decisions:
         extended = (each for partial in partials for each in chooser.extend(partial, decision))
-        partials = list(itertools.islice(extended, chooser.room + 1))
-        if len(partials) > chooser.room or chooser.overflowed:
+        partials = list(itertools.islice(extended, chooser.most + 1))
+        if len(partials) > chooser.most or chooser.overflowed:
             return None
     return [*partials] if len(partials) <= MAX_COMBINATIONS else None
 
@@ -46,7 +46,7 @@ class _Chooser:
             if variables and variables <= discrete and is_linear(row.body):
                 for index in variables.union(guard):
                     self.rules[index].append((guard, row))
-        self.room = _MAX_PARTIAL if self.rules else MAX_COMBINATIONS
+        self.most = _MAX_PARTIAL if self.rules else MAX_COMBINATIONS
 
     def extend(self, partial: Partial, decision: Disjunction | int) -> Iterator[Partial]:
         found = (

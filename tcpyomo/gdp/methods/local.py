@@ -152,7 +152,7 @@ def _descend(program: Program, start: np.ndarray, settings: Settings) -> Outcome
     point, scales = start, measure(program, start)
     for _ in range(_RESCALINGS):
         scaled = rescale(replace(program, start=point), scales)
-        found = settings.engine("nlp_solver").solve(_with_room(scaled.program), settings.seconds_left)
+        found = settings.engine("nlp_solver").solve(_with_slack(scaled.program), settings.seconds_left)
         status = "optimal" if found.message == _CONVERGED_TOO else found.status
         if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
             return Outcome("failed" if status == "optimal" else status, message=found.message)
@@ -189,15 +189,15 @@ def _hid_a_row(before: Scales, after: Scales, broken: float) -> bool:
     return broken > FEASIBLE and bool((before.rows > 1e3 * after.rows).any())
 
 
-def _with_room(program: Program) -> Program:
+def _with_slack(program: Program) -> Program:
     """Ipopt refuses more equalities than variables, and ignores the objective if they are as many.
 
     Some may be redundant, so each is then widened by far less than the tolerance.
     """
     if sum(row.low == row.high for row in program.rows) < len(program.start):
         return program
-    room = FEASIBLE / 100
-    rows = [Row(r.low - room, r.body, r.high + room) if r.low == r.high else r for r in program.rows]
+    slack = FEASIBLE / 100
+    rows = [Row(r.low - slack, r.body, r.high + slack) if r.low == r.high else r for r in program.rows]
     return replace(program, rows=rows)
 
 

@@ -1,4 +1,4 @@
 """A Pyomo model as a plain program, and back.
 
-May import: no other room.
+May import: no other folder.
 """

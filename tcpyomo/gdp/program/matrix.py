@@ -118,9 +118,9 @@ class Matrix:
         """A relaxation: an entry too small to matter gives way to a row that is wider by its effect."""
         effects = abs(self.values) * self.reach[self.columns]
         noise = effects <= negligible * np.minimum(self._units(), 1)[self.rows]
-        room = self._by_row(np.where(noise, effects, 0.0))
+        slack = self._by_row(np.where(noise, effects, 0.0))
         kept = {name: getattr(self, name)[~noise] for name in ("rows", "columns", "values")}
-        return replace(self, low=self.low - room, high=self.high + room, **kept)
+        return replace(self, low=self.low - slack, high=self.high + slack, **kept)
 
     def spread(self) -> float:
         """How far the entries, and the costs that can matter, are from all being 1: the largest ratio."""
