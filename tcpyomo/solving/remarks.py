@@ -44,6 +44,13 @@ def no_policy(low: float, high: float, *demands: str) -> str:
     return f"No policy meets all of: {listed}."
 
 
+def unbounded_formula(method: str, instance: Instance) -> str:
+    return (
+        f"method = {method!r} needs bounds on all that {instance.item.model} compares. One formula has none "
+        f"for cycles up to max_cycle = {instance.max_cycle:g} years. Lower that, or leave out method."
+    )
+
+
 def undefined(found: Evaluation) -> str:
     policy = ", ".join(f"{name} = {value:.6g}" for name, value in found.policy.items())
     return (

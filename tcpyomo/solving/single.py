@@ -7,13 +7,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..errors import require_known, warn
+from ..errors import InputError, require_known, warn
 from ..expressions.quadrature import ROUGH, RULES, Rule
 from ..formulation.pool import stated
 from ..formulation.statement import MOST_POINTS
 from ..formulation.times import FORMULATIONS
 from ..gdp.engines.choices import SolverChoices
 from ..gdp.engines.settings import Settings
+from ..gdp.forms.transformations import LacksBounds
 from ..gdp.methods.methods import search
 from ..gdp.methods.walking import nearest_assignment, walk
 from ..gdp.program.program import Search
@@ -176,7 +177,10 @@ class Session:
     def _search(self, regimes: Regimes, route: Route, convex: bool) -> Search:
         program, statement = regimes.translation.program, regimes.statement
         if route.finds != IPOPT:
-            return search(program, self.settings, convex)
+            try:
+                return search(program, self.settings, convex)
+            except LacksBounds:  # whose advice is for the author of a Pyomo model
+                raise InputError(remarks.unbounded_formula(self.settings.method, regimes.instance)) from None
         settings = self.settings.with_method("enumerate")
         has_more_choices = program.integer.sum() > len(program.all_disjuncts()) or statement.model.decisions
         if statement.formulas.spans or has_more_choices or statement.record.formulas["equations"]:

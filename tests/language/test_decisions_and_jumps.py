@@ -392,3 +392,16 @@ def test_a_block_says_when_its_params_have_changed_the_order_of_three_kinks():
 def test_a_slip_is_named(make, message):
     with pytest.raises(tc.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("method", ["bigm", "hull"])
+def test_a_comparison_without_bounds_is_refused_with_a_remedy_that_works(method):
+    def costs(p, x):
+        lot = p.demand * x.cycle_time / (2 - x.cycle_time) ** 2
+        return classical(p, x) + tc.where(lot >= 400, 0, 100)
+
+    item = model_with(costs)(**ITEM)
+    with pytest.raises(tc.InputError, match="max_cycle = 10 years. Lower that"):
+        tc.solve(item, method=method)
+    found = tc.solve(item, method=method, max_cycle=1.5)
+    assert found.objective == pytest.approx(tc.solve(item, max_cycle=1.5).objective)
