@@ -184,9 +184,9 @@ class Statement:
         return evaluate(model, p, policy, measure, rule=ROUGH)
 
     def _start(self, at: Evaluation) -> None:
-        sizes = {name: _usable(abs(at.policy[name])) for name in self.model.decisions}
-        sizes |= {
-            name: max(sizes[name], (each.high - each.low) / 100)
+        # A size counts where the variable is near zero. One that is too large would excuse a broken limit.
+        sizes = {
+            name: min(max(_usable(abs(at.policy[name])), (each.high - each.low) / 100), 1.0)
             for name, each in self.model.decisions.items()
         }
         for each, size in _sizes(at).items():

@@ -15,7 +15,7 @@ from ..language.item import decision_names
 from ..language.maths import Value
 from ..tables.catalogue import Catalogue
 from ..tables.groups import Group, as_slice
-from ..tables.lots import Best, Lots
+from ..tables.lots import Best, Lots, with_proofs
 from ..theorems import has_procedure
 from ..theorems.common import Scope
 
@@ -113,6 +113,15 @@ class Items:
                 for name, each in best.times.items():
                     times[name][rows] = each
         return found
+
+    def may_have_a_policy(self) -> bool:
+        """Of items for which none was found: whether a proof fails to rule one out."""
+        for group in self.groups:
+            scope = Scope(self.objective, *self._cycles_of(group.rows))
+            for way, best in group.choices(scope):
+                if np.any(with_proofs(way.model, way.p, scope, way.lots, best, None).may_exist):
+                    return True
+        return False
 
     def within(self, low: Value, high: Value) -> "Items":
         others = copy.copy(self)

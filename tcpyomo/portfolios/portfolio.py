@@ -17,7 +17,7 @@ from ..language.item import Item
 from ..reading.layout import Reading
 from ..reading.rows import row_names
 from ..search.rows import route_label
-from ..solving.remarks import hidden_peak
+from ..solving.remarks import NOT_RULED_OUT, hidden_peak
 from ..solving.solution import sentences
 from ..tables.lots import taken
 from ..tables.orders import put_orders
@@ -160,7 +160,7 @@ class _Task:
         stuck = np.flatnonzero(~np.isfinite(pricing.free.loss))
         if len(stuck):
             why = taken(items.lots(), stuck[0]).why_no_policy(items.low, items.high)
-            return self._stuck(items.positions[stuck[0]], solver, why)
+            return self._stuck(items.take(stuck[:1]), solver, why)
         settings = self._settings() if self.choices["time_limit"] else None
         try:
             if items.come_in_steps and self.limits:
@@ -200,10 +200,12 @@ class _Task:
 
         settings, options = self._settings(), self.items.in_ranges(self.given.cycles, self.given.cycles)
         solver = settings.engine("mip_solver").label
-        stuck = np.setdiff1d(self.items.positions, options.positions)
+        stuck = np.flatnonzero(~np.isin(self.items.positions, options.positions))
         if len(stuck):
+            cycles = np.array(self.given.cycles)
+            each_cycle = self.items.take(np.full(len(cycles), stuck[0])).within(cycles, cycles)
             why = "The model and the limits on quantity allow none of the calendar's cycles."
-            return self._stuck(stuck[0], solver, why)
+            return self._stuck(each_cycle, solver, why)
         guess = {name: float(np.nan_to_num(price)) for name, price in free.shadow_prices.items()}
         try:
             plan = plan_calendar(options, self.limits, guess, settings)
@@ -296,8 +298,10 @@ class _Task:
             message=message,
         )
 
-    def _stuck(self, row: int, solver: str, reason: str) -> Portfolio:
-        name = row_names(self.given.catalogue.frame, [row])[0]
+    def _stuck(self, item: Items, solver: str, reason: str) -> Portfolio:
+        name = row_names(self.given.catalogue.frame, item.positions[:1])[0]
+        if item.may_have_a_policy():
+            return self.unsolved("failed", solver, f"R{name[1:]}: {NOT_RULED_OUT}")
         return self.unsolved("infeasible", solver, f"R{name[1:]}: {reason}")
 
     def _explain(self, error: Unmeetable, where: str = "") -> str:

@@ -12,6 +12,7 @@ from .landscape import FORBIDDEN, Landscape, ranked
 from .steps import differences, free_step, limited_step, restored, unit_normals
 
 _SETTLED = 1e-6  # a Newton step this short leaves an error far below it
+_WORTHWHILE = 1e-9  # a gain, as a share of the loss
 _NOISE = 1e-14  # of the loss, relative to its terms
 _MOST_STEPS, _MOST_MOVES = 60, 40
 _ACROSS = 1e-6  # a step that crosses the boundaries which a point touches
@@ -124,10 +125,13 @@ def _newton(land: Landscape, start: np.ndarray) -> tuple[np.ndarray, np.ndarray,
         trial = here.copy()
         trial[:size] = np.clip(here[:size] + step * np.minimum(1, radius / (length + 1e-300)), lower, upper)
         is_clear = (values[2:] + 10 * _SETTLED * abs(slopes[2:]).sum(axis=1) < 0).all(axis=0)
-        done = sound & is_bowl & is_clear & (length < _SETTLED)
+        # Beside a pole or the foot of a root, even a short step gains much.
+        gain = abs((slope * step).sum(axis=0)) / (abs(values[0]) + abs(curvature[0, 0]))
+        is_short = (length < _SETTLED) & ~(better & (gain > _WORTHWHILE))
+        done = sound & is_bowl & is_clear & is_short
         point[:, rows], settled[rows] = np.where(done, trial, here), done
         rank[rows] = np.where(better, tried, rank[rows])
-        going = np.flatnonzero((length >= _SETTLED) & (radius > 1e-3) & (tried < FORBIDDEN))
+        going = np.flatnonzero(~is_short & (radius > 1e-3) & (tried < FORBIDDEN))
         if not len(going):
             break
         if len(going) < len(rows):

@@ -20,24 +20,30 @@ from .problem import Form, Problem, Question
 
 Point = Sequence[Value] | np.ndarray
 FORBIDDEN = 1e150  # a policy that breaks a limit ranks above this, and the higher the more it breaks it
-_FINEST = 1 / 200  # of a range that starts at zero: below this share, its scale is even
+# Near zero a scale is even: within this share of a range that starts there, or within 1 if that is less.
+# Authors write a bound such as 1e6 to mean none, so a wide range says little about a decision's size.
+_FINEST = 1 / 200
 
 
 @dataclass(frozen=True)
 class Axis:
-    """One coordinate's range. Its scale is the logarithm of the distance from `origin`, if it has one."""
+    """One coordinate's range.
+
+    Its scale is the logarithm of the distance from `origin`, if it has one. A range with both signs is even
+    within `unit` of zero, and a logarithm on either side of that. Without either, the scale is even.
+    """
 
     low: Value
     high: Value
     origin: Value = None
-    unit: Value = 1.0
+    unit: Value = None
 
     @classmethod
     def of(cls, low: Value, high: Value) -> "Axis":
         span = np.where(high > low, high - low, 1.0)[()]
         if np.any(low < 0):
-            return cls(low, high, unit=span)
-        return cls(low, high, np.minimum(low - _FINEST * span, 0.0))
+            return cls(low, high, unit=np.minimum(span, 1 / _FINEST))
+        return cls(low, high, np.minimum(low - np.minimum(_FINEST * span, 1.0), 0.0))
 
     @property
     def is_closed(self) -> bool:
@@ -45,11 +51,13 @@ class Axis:
         return not is_zero(self.origin)
 
     def place(self, value: Value) -> Value:
-        return value / self.unit if self.origin is None else np.log(value - self.origin)
+        if self.origin is None:
+            return value if self.unit is None else np.arcsinh(value / self.unit)
+        return np.log(value - self.origin)
 
     def value(self, place: Value) -> Value:
         if self.origin is None:
-            return place * self.unit
+            return place if self.unit is None else np.sinh(place) * self.unit
         return np.maximum(np.exp(place) + self.origin, self.low) if self.is_closed else np.exp(place)
 
 

@@ -10,15 +10,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..expressions.symbols import Value
+from ..expressions.symbols import Value, depends
 from ..theorems.common import root
 from .descent import Found, descend, lowest_of_each
 from .landscape import FORBIDDEN, Landscape
+from .proof import prove
 from .steps import restored
 
 _BUDGET = 2**16  # grid points at a time: the working arrays then stay in the processor's cache
 _MOST_ROWS, _MOST_VALLEYS = 8192, 8
 _MOST_COMBINATIONS, _MOST_POINTS = 256, 60_000  # of whole numbers, and of a row's whole grid
+_BRANCHING = 20_000  # boxes for each row
 _NEAR = 0.4  # to a point, on the scale of a logarithm
 _BESIDE = np.array([-1e-4, -1e-8, 1e-8, 1e-4])  # a boundary
 Starts = tuple[np.ndarray, np.ndarray, np.ndarray]  # points, their ranks and their rows
@@ -33,7 +35,24 @@ def search(land: Landscape, convex: bool = False, density: int = 1) -> Found:
     size = math.ceil(land.count / math.ceil(land.count / max(most, 1)))
     parts = [land.only(slice(start, start + size)) for start in range(0, land.count, size)]
     found = [_search_part(part, levels, 1 if convex else density * _MOST_VALLEYS) for part in parts]
-    return np.hstack([point for point, _ in found]), np.hstack([rank for _, rank in found])
+    point, rank = np.hstack([point for point, _ in found]), np.hstack([rank for _, rank in found])
+    if _misses_tied_numbers(land, levels):
+        point = prove(land, land.loss(point), point, work=density * _BRANCHING).point
+        return point, land.rank(point)
+    return point, rank
+
+
+def _misses_tied_numbers(land: Landscape, levels: list[int]) -> bool:
+    """Whether the grid leaves out whole numbers that a limit ties to others.
+
+    No step in one of them alone leads to those, so it takes branch and bound.
+    """
+    problem, (lower, upper) = land.problem, land.ends()
+    whole = [each.leaf for each in problem.coordinates[problem.size :]]
+    is_thinned = np.any(levels[problem.size :] <= (upper - lower)[problem.size :].max(axis=1))
+    return bool(is_thinned) and any(
+        sum(depends(gap, leaf) for leaf in whole) > 1 for gap in problem.form.gaps
+    )
 
 
 @np.errstate(all="ignore")
@@ -52,7 +71,8 @@ def grid_levels(land: Landscape, convex: bool = False, density: int = 1) -> list
     spans = np.nan_to_num(upper - lower).max(axis=1)
     others = 3 if convex else 6 if problem.is_smooth or problem.equations else 11
     levels = [int((1 if convex else 6) * density * spans[0] / math.log(10)) + 3]
-    levels += [density * (others if each.share else 13) for each in problem.coordinates[1 : problem.size]]
+    for each, span in zip(problem.coordinates[1 : problem.size], spans[1:], strict=False):
+        levels.append(density * (others if each.share else max(13, int(2 * span))))
     levels += [min(int(span) + 1, _MOST_COMBINATIONS) for span in spans[problem.size :]]
     levels = [count if span else 1 for count, span in zip(levels, spans, strict=True)]
     while math.prod(levels) > density * _MOST_POINTS and max(levels) > 3:

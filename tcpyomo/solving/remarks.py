@@ -23,6 +23,7 @@ from ..language.item import Item, Values, gives
 from ..language.maths import Value
 from ..language.record import traced
 
+NOT_RULED_OUT = "No policy was found that meets the model's limits, but none was ruled out."
 _ON_BOUND = 1e-6
 _CREDITS = {"customer_credit", "supplier_credit"}
 _BEYOND = np.geomspace(1.1, 1000, 16)  # multiples of max_cycle at which to look for a better value
@@ -143,7 +144,7 @@ def bound_remarks(bounds: Mapping[str, tuple[float, float]], values: Mapping[str
         f"{name} sits on its {side} bound, {bound:g}."
         for name, (low, high) in bounds.items()
         for side, bound in (("lower", low), ("upper", high))
-        if low < high and abs(values[name] - bound) <= _ON_BOUND * (high - low)
+        if low < high and abs(values[name] - bound) <= _ON_BOUND * min(high - low, max(abs(bound), 1))
     ]
 
 

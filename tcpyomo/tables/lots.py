@@ -140,9 +140,11 @@ def with_proofs(
     is_usable = np.isfinite(evidence.objective) & (np.broadcast_to(lots.pack, size)[rows] == 0)
     for name, each in policy.items():
         times[name][rows[is_usable]] = each[is_usable]
+    lot = best.lot + np.zeros(size)
+    lot[rows[is_usable & ~(abs(_quantity(model, taken(p, rows), policy) / lot[rows] - 1) <= _SLACK)]] = np.nan
     proved, may_exist = np.zeros((2, size), bool)
     proved[rows], may_exist[rows] = evidence.proved, evidence.bound < np.inf
-    return replace(best, times=times, proved=proved, may_exist=may_exist)
+    return replace(best, times=times, lot=lot, proved=proved, may_exist=may_exist)
 
 
 def _best_lot(

@@ -287,7 +287,7 @@ def _withdraw(
 ) -> None:
     undefined = "The formulas overflow at these values, or have none. Check their units and limits."
     reasons = np.full(len(allowed), undefined, object)
-    reasons[~allowed] = "No policy was found that meets the model's limits, but none was ruled out."
+    reasons[~allowed] = remarks.NOT_RULED_OUT
     broken = unsound & (allowed | may_exist)
     for by_zero, message in traced(group.model, group.p).faults(group.p, question.objective):
         reasons[unsound & by_zero], broken = message, broken | (unsound & by_zero)

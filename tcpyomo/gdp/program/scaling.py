@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .graph import Term, linear_form, variables_of
+from .graph import Term, is_linear, linear_form, variables_of
 from .matrix import Matrix
 from .program import Outcome, Program, Row, evaluate
 
 FEASIBLE = 1e-7  # the largest scaled violation that counts as none
 _STEP = 0.1
+_LOPSIDED, _DWARFED = 10, 10  # ratios
 _SMALL, _FAINT = 1e-2, 1e-6
 _MAX_PROBES = 100  # beyond this many variables, several move in one probe
 
@@ -41,6 +42,21 @@ def magnitudes(program: Program, point: np.ndarray) -> np.ndarray:
 
 def measure(program: Program, point: np.ndarray) -> Scales:
     sizes = magnitudes(program, point)
+    change = _changes(program, point, sizes)
+    largest = change.max(axis=1)
+    # Tolerances must also resolve the variable that matters least, within reason.
+    weakest = max(change[0][change[0] > 0].min(initial=largest[0]), largest[0] * 1e-4)
+    rows = np.where(largest[1:] > 0, largest[1:] / _STEP, 1.0)
+    # A usual size can be far above a variable's value. In a curved row, that would dwarf the row's limit.
+    limits = _DWARFED * np.array([_curved_limit(row) for row in program.all_rows()])
+    if (rows > limits).any():
+        own = _changes(program, point, abs(point)).max(axis=1)[1:] / _STEP
+        rows = np.minimum(rows, np.maximum(limits, own))
+    return Scales(sizes, float(weakest) or 1.0, rows)
+
+
+def _changes(program: Program, point: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """For each term and each probe, how much the term changes when variables move by a tenth."""
     count = max(min(len(point), _MAX_PROBES), 1)
     steps = np.zeros((len(point), count))
     movable = program.lower < program.upper  # else a big M on a fixed switch would excuse any violation
@@ -49,12 +65,19 @@ def measure(program: Program, point: np.ndarray) -> Scales:
     values = evaluate(program.terms(), probes)
     with np.errstate(invalid="ignore"):
         change = abs(values[:, 1:] - values[:, :1])
-    change[~np.isfinite(change)] = 0.0
-    change = np.maximum(change[:, :count], change[:, count:])
-    largest = change.max(axis=1)
-    # Tolerances must also resolve the variable that matters least, within reason.
-    weakest = max(change[0][change[0] > 0].min(initial=largest[0]), largest[0] * 1e-4)
-    return Scales(sizes, float(weakest) or 1.0, np.where(largest[1:] > 0, largest[1:] / _STEP, 1.0))
+    change[~np.isfinite(change)] = np.nan
+    ahead, behind = change[:, :count], change[:, count:]
+    # An exponential can explode on one side.
+    change = np.fmin(np.fmax(ahead, behind), _LOPSIDED * np.fmin(ahead, behind))
+    return np.where(change < np.inf, change, 0.0)
+
+
+def _curved_limit(row: Row) -> float:
+    """The size of the numbers in a row that is not linear; infinite if it is linear, or has none."""
+    if is_linear(row.body):
+        return math.inf
+    numbers = linear_form(row.body)[0], row.low, row.high
+    return max([abs(each) for each in numbers if math.isfinite(each)], default=0.0) or math.inf
 
 
 def conditioning(program: Program) -> Scales:
