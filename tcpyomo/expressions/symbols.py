@@ -194,7 +194,14 @@ class Symbol:
             "be 0, write tc.growth(rate, time)."
         )
 
-    __bool__ = __abs__ = __eq__ = __ne__ = _branch
+    def _equate(self, *_: object) -> NoReturn:
+        raise Unwritable(
+            f"branches on the value of {text(self)} with == or !=. For a whole number, write "
+            "tc.where((a >= b) & (a <= b), then, otherwise); for a rate that may be 0, tc.growth(rate, time)."
+        )
+
+    __bool__ = __abs__ = _branch
+    __eq__ = __ne__ = _equate
     __hash__ = object.__hash__
 
     def __float__(self) -> NoReturn:

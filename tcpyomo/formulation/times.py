@@ -10,7 +10,7 @@ from pyomo.core import expr
 from pyomo.core.expr import replace_expressions
 
 from ..errors import InputError
-from ..language.item import Regime, Values
+from ..language.item import BLOCK_NAMES, Regime, Values
 from ..language.maths import Value, is_numeric
 from ..language.parameters import Decision
 from .changes import covering
@@ -59,12 +59,16 @@ class Times:
 
     def add(self, name: str) -> Any:
         """A time that lies between zero and the cycle time."""
+        self._refuse_taken(name)
         self._add(name, (0, self.high if self.shares is None else 1), self.shares is not None)
         return getattr(self.x, name)
 
-    def add_decision(self, name: str, decision: Decision) -> None:
-        if hasattr(self.block, name):
+    def _refuse_taken(self, name: str) -> None:
+        if name in BLOCK_NAMES or hasattr(self.block, name):
             raise InputError(f"A decision cannot be called {name!r}, which a Pyomo block uses. Rename it.")
+
+    def add_decision(self, name: str, decision: Decision) -> None:
+        self._refuse_taken(name)
         domain = pyo.Integers if decision.integer else pyo.Reals
         self.block.add_component(
             name, variable := pyo.Var(bounds=(decision.low, decision.high), within=domain)

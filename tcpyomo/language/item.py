@@ -30,7 +30,8 @@ BLOCK_NAMES = {
 }  # fmt: skip
 _TAKEN = BLOCK_NAMES | {
     "offer", "offers", "sides", "comparisons", "states", "switch", "objective", "status", "guarantee",
-    "message", "solver", "saving", "index", "item",
+    "message", "solver", "saving", "index", "item", "cycle_days", "orders_per_year", "order_value",
+    "cross_check", "theorem_case", "runner_up", "runner_up_gap",
 }  # fmt: skip
 
 _declare = dataclasses.dataclass(frozen=True, kw_only=True, init=False, repr=False)
@@ -151,6 +152,8 @@ class Item(_Declared):
         super().__init_subclass__()
         if "model" not in vars(cls):
             cls.model = cls.__name__
+        if isinstance(cls.free_times, str):
+            raise InputError(f"free_times = {cls.free_times!r} is no list. Write [{cls.free_times!r}].")
         for name in cls.decisions:
             if name in _TAKEN or name in cls.free_times or hasattr(Item, name):
                 decide = f", or solve with decide={{{name!r}: (low, high)}}"
@@ -198,6 +201,8 @@ class Item(_Declared):
     def read(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """Check the names, and turn values such as "30 days" into numbers."""
         for name in values:
+            if name in cls.decisions:
+                raise InputError(f"{name} is a decision of {cls.model}. To price a value, use evaluate.")
             require_known(f"{cls.model} parameter", name, cls.parameters)
         return {name: cls.parameters[name].read(name, value) for name, value in values.items()}
 

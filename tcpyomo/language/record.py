@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, own_line
+from ..errors import InputError, nearest, own_line
 from ..expressions.accuracy import Integrals
 from ..expressions.calculus import reachable, substituted
 from ..expressions.code import Code
@@ -322,10 +322,27 @@ def _attempt(model: Any, shape: tuple[tuple[str, Any], ...]) -> Record | str:
     except Unwritable as error:
         fault, line = str(error), own_line(error)
     except (TypeError, AttributeError) as error:
-        if not any(kind in str(error) for kind in ("Symbol", "NotImplementedType")):
+        if isinstance(error, AttributeError) and isinstance(error.obj, Values):
+            fault = _unknown_name(model, str(error.name), error.obj)
+        elif any(kind in str(error) for kind in ("Symbol", "NotImplementedType")):
+            fault = f"uses a function that it cannot. {FUNCTIONS}"
+        else:
             raise
-        fault, line = f"uses a function that it cannot. {FUNCTIONS}", own_line(error)
+        line = own_line(error)
     return f"{fault} See {line}." if line else fault
+
+
+def _unknown_name(model: Any, name: str, values: Values) -> str:
+    is_of_x = hasattr(values, "cycle_time")
+    if name in model._specs:
+        fix = f"is a parameter. Write p.{name}." if is_of_x else "has no value. Give it one."
+    elif not is_of_x and name in ("cycle_time", *model.free_times, *model.decisions):
+        fix = f"is a decision. Write x.{name}."
+    elif match := nearest(name, vars(values)):
+        fix = f"is not declared. Did you mean {match}?"
+    else:
+        fix = f"is not declared. Declare it with tc.{'decision' if is_of_x else 'parameter'}."
+    return f"reads {'x' if is_of_x else 'p'}.{name}, which {fix}"
 
 
 def resolved(record: Record, values: Mapping[str, Value]) -> Values:

@@ -193,8 +193,10 @@ class _Prover:
                 parts.append(part)
                 centres.append(centre)
                 promises.append(promise)
-        boxes = Boxes.joined(parts)
-        self._improve(boxes.row, np.hstack(centres), np.hstack(promises))
+        boxes, centre, promise = Boxes.joined(parts), np.hstack(centres), np.hstack(promises)
+        self._improve(boxes.row, centre, promise)
+        is_point = boxes.urge.max(axis=0) <= 0  # its last turn: a box with a false promise must not take that
+        self._improve(boxes.row[is_point], centre[:, is_point], promise[is_point])
         return boxes
 
     def _bound(self, boxes: Boxes, level: int) -> tuple[np.ndarray, np.ndarray]:

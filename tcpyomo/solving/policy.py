@@ -21,6 +21,7 @@ from .remarks import order_remark
 from .solution import Solution, sentences
 
 _ROUNDING = 1e-9
+_SOLVED = 1e-7  # the share by which a solver's answer may miss a limit
 _TYPED = 1e-4  # the share by which numbers that were rounded for print may miss an equation
 _ANY_CYCLE = 1e-12, 1e6
 
@@ -208,7 +209,7 @@ def _why_not_allowed(found: Evaluation) -> str:
         for (a, b), (left, right), miss in zip(
             record.formulas[kind], found.formula(kind), found.misses(kind), strict=True
         ):
-            if not (miss <= _ROUNDING if kind == "limits" else abs(miss) <= _TYPED):
+            if not (miss <= _SOLVED if kind == "limits" else abs(miss) <= _TYPED):
                 broken.append(f"{text(a)} = {left:.6g} {relation} {text(b)} = {right:.6g}")
     if not broken and not any(found.holds):
         broken.append("it lies in no regime")

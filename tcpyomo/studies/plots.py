@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, require_known
+from ..expressions.calculus import substituted
+from ..expressions.symbols import DECISION, leaves_of
 from ..language.evaluation import Evaluation, evaluate
 from ..language.instance import Instance, as_instance
 from ..language.item import Item, decision_names, gives
@@ -144,8 +146,12 @@ def _curve(at: Optimum, cycles: np.ndarray) -> tuple[Evaluation, np.ndarray]:
 
 
 def _allows_only_some_cycles(record: Record) -> bool:
-    """Whether the equations fix every continuous decision, as when whole cycles fill a horizon."""
-    return sum(not each.integer for each in record.decisions.values()) <= len(record.formulas["equations"])
+    """Whether the equations fix the cycle for given whole numbers, as when whole cycles fill a horizon."""
+    equations = record.formulas["equations"]
+    ends = substituted([end for pair in equations for end in pair], record.definitions)
+    read = {name for kind, name in leaves_of(ends) if kind == DECISION}
+    tied = [name for name, each in record.decisions.items() if name in read and not each.integer]
+    return "cycle_time" in tied and len(tied) <= len(equations)
 
 
 def _draw(ax: Any, days: np.ndarray, curve: Evaluation, allowed: np.ndarray, **style: Any) -> Any:

@@ -9,9 +9,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..errors import InputError
 from ..language.evaluation import evaluate, sign
 from ..language.instance import Offer
-from ..language.item import Values, decision_names
+from ..language.item import Item, Values, decision_names
 from ..language.maths import Value
 from ..language.parameters import merged
 from .catalogue import Catalogue
@@ -57,6 +58,7 @@ def put_orders(
         results.put("safety_stock", catalogue.idle, 0.0)
     for group in _as_chosen(groups, results, offers, decided or {}):
         rows, p = as_slice(group.rows), group.model.resolve(group.values)
+        _refuse_overwriting(group.model, catalogue)
         quantity = results.numbers["order_quantity"][rows]
         results.put("order_value", rows, quantity * p.unit_cost)
         held = 0.0 if safety is None else np.where(np.isnan(quantity), np.nan, safety[rows])
@@ -76,6 +78,16 @@ def put_orders(
             for row in group.rows[np.broadcast_to(held > 0, len(group.rows))].tolist():
                 results.label("guarantee", row, ["local"])
                 results.note(row, _UNWEIGHED)
+
+
+def _refuse_overwriting(model: type[Item], catalogue: Catalogue) -> None:
+    written = {"reorder_point": "lead_time" in catalogue.extras, "safety_stock": catalogue.buffered}
+    for name in decision_names(model):
+        if written.get(name):
+            raise InputError(
+                f"{name} is a decision of {model.model}, and lead_time would give a column of that name too. "
+                "Rename the decision, or leave out lead_time."
+            )
 
 
 def _left_out(p: Values) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import sympy
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, Float, S, Symbol
 
 from ..errors import InputError
 from ..expressions import symbols as graph
@@ -96,6 +96,12 @@ def number(value: float) -> Expr:
     is_simple = fraction.denominator <= 12 or fraction.denominator in (24, 52, 360, 365)
     is_exact = is_simple and float(fraction) == value and abs(value) < 1e15
     return sympy.Rational(fraction.numerator, fraction.denominator) if is_exact else sympy.Float(value)
+
+
+def _without_rounding(value: float) -> Expr:
+    """Where three lines meet in a point, their floats' last digits must not leave a case between them."""
+    meant = float(Fraction(value).limit_denominator(10**5))
+    return number(meant if math.isclose(meant, value, rel_tol=1e-13) else value)
 
 
 def number_at(formula: Expr, values: dict[Symbol, Expr]) -> float:
@@ -216,6 +222,7 @@ class Branch:
             for weight in (weights[0], -weights[0]):
                 if is_positive(weight, self.subject.positive):
                     gap = summed(by_powers(gap / weight)) if not weight.is_Add else gap
+        gap = gap.xreplace({each: _without_rounding(float(each)) for each in gap.atoms(Float)})
         if len(weights) == 1 and S.One in parts:
             constant, moving = gap.as_independent(*self.subject.decisions, as_Add=True)
             return Order(constant, -moving) if moving.could_extract_minus_sign() else Order(moving, -constant)

@@ -405,3 +405,41 @@ def test_a_comparison_without_bounds_is_refused_with_a_remedy_that_works(method)
         tc.solve(item, method=method)
     found = tc.solve(item, method=method, max_cycle=1.5)
     assert found.objective == pytest.approx(tc.solve(item, max_cycle=1.5).objective)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (lambda p, x: p.lots, r"reads p.lots, which is a decision. Write x.lots"),
+        (lambda p, x: x.demand, r"reads x.demand, which is a parameter. Write p.demand"),
+        (lambda p, x: x.lot, "Did you mean lots"),
+        (lambda p, x: p.zzz, "Declare it with tc.parameter"),
+        (lambda p, x: tc.where(x.lots == 1, 0, 9), r"with == or !=. For a whole number, write"),
+    ],
+)
+def test_slips_with_a_decision_are_named(term, message):
+    model = model_with(term, lots=tc.decision("", bounds=(1, 3), integer=True))
+    with pytest.raises(tc.InputError, match=message):
+        tc.solve(model(**ITEM))
+
+
+def test_no_decision_is_overwritten_or_shadowed():
+    with pytest.raises(tc.InputError, match="'orders_per_year', which is taken"):
+        model_with(classical, orders_per_year=tc.decision("", bounds=(1, 3)))
+    with pytest.raises(tc.InputError, match="free_times = 'run' is no list"):
+        model_with(classical, free_times="run")
+    model = model_with(classical, reorder_point=tc.decision("", bounds=(1, 3)))
+    with pytest.raises(tc.InputError, match="reorder_point is a decision of Own. To price"):
+        model(**ITEM, reorder_point=2)
+    with pytest.raises(tc.InputError, match="Rename the decision, or leave out lead_time"):
+        tc.solve_table(pd.DataFrame([ITEM]), model, lead_time=0.1)
+    m = pyo.ConcreteModel()
+    m.on = pyo.Var(within=pyo.Binary)
+    with pytest.raises(tc.InputError, match="'switch', which a Pyomo block uses"):
+        m.shop = tc.block(model_with(classical, free_times=("switch",))(**ITEM), active=m.on)
+
+
+def test_evaluate_allows_a_limit_to_be_missed_by_a_solvers_tolerance_only():
+    item = model_with(classical, limits=lambda p, x: [(p.demand * x.cycle_time, 300)])(**ITEM)
+    statuses = [tc.evaluate(item, cycle_time=0.3 * (1 + miss)).status for miss in (2e-8, 1e-6)]
+    assert statuses == ["evaluated", "infeasible"]

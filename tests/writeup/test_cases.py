@@ -263,3 +263,19 @@ def test_a_notebook_shows_the_papers_symbols():
 def test_solving_does_not_load_sympy():
     script = "import sys, tcpyomo as tc; tc.solve(tc.load('huang_2006')); print('sympy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_lines_that_meet_in_one_point_leave_no_case_between_them():
+    class Crashing(tc.Item):
+        weeks = tc.decision("lead time", bounds=(3, 8))
+
+        @staticmethod
+        def costs(p, x):
+            weeks = x.weeks
+            crash = tc.maximum(2.8 * (8 - weeks), 5.6 + 8.4 * (6 - weeks), 22.4 + 35 * (4 - weeks))
+            return {"all": (p.order_cost + crash) / x.cycle_time + p.demand * x.cycle_time + 30 * weeks}
+
+    cases = tc.cases(Crashing(demand=600, order_cost=200))
+    assert len(cases) == 3
+    for weeks in (3, 4, 5, 6, 7):
+        assert sum(all(at(each, {"weeks": weeks}) for each in case.conditions) for case in cases) == 1

@@ -17,6 +17,7 @@ from ..solvers.interrupting import in_time
 from ..solvers.request import Request
 
 _RESCALINGS = 5
+_INSET = 1e-9
 _LARGE = 200  # variables, from which the steps around a solve take long enough to need stopping
 # Ipopt stops like this when it cannot move within the precision of a float.
 _CONVERGED_TOO = "Search_Direction_Becomes_Too_Small"
@@ -152,7 +153,7 @@ def _descend(program: Program, start: np.ndarray, settings: Settings) -> Outcome
     point, scales = start, measure(program, start)
     for _ in range(_RESCALINGS):
         scaled = rescale(replace(program, start=point), scales)
-        found = settings.engine("nlp_solver").solve(_with_slack(scaled.program), settings.seconds_left)
+        found = _call(_with_slack(scaled.program), settings)
         status = "optimal" if found.message == _CONVERGED_TOO else found.status
         if found.point is None or status == "unbounded" or not np.all(np.isfinite(found.point)):
             return Outcome("failed" if status == "optimal" else status, message=found.message)
@@ -172,6 +173,18 @@ def _descend(program: Program, start: np.ndarray, settings: Settings) -> Outcome
         return Outcome(status, message=found.message)
     point, value = _snap(program, point, value, scales)
     return Outcome("failed" if status == "infeasible" else status, point, value, message=found.message)
+
+
+def _call(scaled: Program, settings: Settings) -> Outcome:
+    """Ipopt steps a hair beyond the bounds. Where a root has no value there, it must be kept inside them."""
+    engine = settings.engine("nlp_solver")
+    found = engine.solve(scaled, settings.seconds_left)
+    if found.status != "failed" or found.stopped or found.message == _CONVERGED_TOO:
+        return found
+    inset = _INSET * (scaled.upper - scaled.lower > 4 * _INSET)
+    inside = replace(scaled, lower=scaled.lower + inset, upper=scaled.upper - inset)
+    again = engine.solve(inside, settings.seconds_left)
+    return again if again.status == "optimal" else found
 
 
 def _held_by_a_bound(program: Program, start: np.ndarray) -> Outcome | None:
