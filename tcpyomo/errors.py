@@ -5,7 +5,6 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
-from types import SimpleNamespace
 
 _ON_THE_WAY = __package__, "numpy", "contextlib", "functools"  # their wrappers stand between our own calls
 
@@ -69,10 +68,6 @@ def describe_fault(error: BaseException) -> str:
     if not line:
         return ""
     text = " ".join(str(error.msg if isinstance(error, SyntaxError) else error).split()).rstrip(".")
-    if isinstance(error, AttributeError) and isinstance(error.obj, SimpleNamespace):  # `p` or `x`
-        match = nearest(error.name, vars(error.obj))
-        fix = f"Did you mean {match!r}?" if match else "Declare it. Parameters are in p, and decisions in x."
-        return f"In {line}: {error.name} is unknown. {fix}"
     return (
         f"In {line}: {text}."
         if isinstance(error, InputError)

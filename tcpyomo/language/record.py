@@ -252,6 +252,16 @@ class Record:
                 "can be decided. Write tc.where(a <= b, then, otherwise)."
             )
 
+    @property
+    def allows_only_some_cycles(self) -> bool:
+        """Whether the equations fix the cycle for given whole numbers, as when cycles fill a horizon."""
+        equations = self.formulas["equations"]
+        read = leaves_of(substituted(symbols_in(equations), self.definitions))
+        tied = [
+            name for name, each in self.decisions.items() if (DECISION, name) in read and not each.integer
+        ]
+        return "cycle_time" in tied and len(tied) <= len(equations)
+
     def refuse_faults(self, p: Values, objective: str) -> None:
         for _, message in self.faults(p, objective):
             raise InputError(message)
@@ -339,7 +349,7 @@ def _unknown_name(model: Any, name: str, values: Values) -> str:
     elif not is_of_x and name in ("cycle_time", *model.free_times, *model.decisions):
         fix = f"is a decision. Write x.{name}."
     elif match := nearest(name, vars(values)):
-        fix = f"is not declared. Did you mean {match}?"
+        fix = f"is not declared. Did you mean {match!r}?"
     else:
         fix = f"is not declared. Declare it with tc.{'decision' if is_of_x else 'parameter'}."
     return f"reads {'x' if is_of_x else 'p'}.{name}, which {fix}"

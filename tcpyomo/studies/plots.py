@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, require_known
-from ..expressions.calculus import substituted
-from ..expressions.symbols import DECISION, leaves_of
 from ..language.evaluation import Evaluation, evaluate
 from ..language.instance import Instance, as_instance
 from ..language.item import Item, decision_names, gives
@@ -126,7 +124,7 @@ def _cycles_around(optima: Sequence[Optimum]) -> np.ndarray:
     bests = [each.solution.cycle_time for each in optima]
     longest = min(max(2.5 * bests[0], 1.3 * max(bests)), max(optima[0].instance.max_cycle, *bests))
     grid = np.union1d(np.linspace(min(bests[0] / 3, min(bests) / 1.5), longest, 600), bests)
-    if not _allows_only_some_cycles(optima[0].record):
+    if not optima[0].record.allows_only_some_cycles:
         return grid
     for each in optima:
         scope = Scope(each.measure, grid[:-1], grid[1:])
@@ -145,19 +143,10 @@ def _curve(at: Optimum, cycles: np.ndarray) -> tuple[Evaluation, np.ndarray]:
     return curve, fits & curve.allowed
 
 
-def _allows_only_some_cycles(record: Record) -> bool:
-    """Whether the equations fix the cycle for given whole numbers, as when whole cycles fill a horizon."""
-    equations = record.formulas["equations"]
-    ends = substituted([end for pair in equations for end in pair], record.definitions)
-    read = {name for kind, name in leaves_of(ends) if kind == DECISION}
-    tied = [name for name, each in record.decisions.items() if name in read and not each.integer]
-    return "cycle_time" in tied and len(tied) <= len(equations)
-
-
 def _draw(ax: Any, days: np.ndarray, curve: Evaluation, allowed: np.ndarray, **style: Any) -> Any:
     """Dots where only some cycles are allowed; or else a line, which is broken at each jump."""
     values = np.where(allowed, curve.objective, np.nan)
-    if _allows_only_some_cycles(curve.record):
+    if curve.record.allows_only_some_cycles:
         style |= {"linestyle": "none", "marker": "o", "markersize": 3.5, "clip_on": False}
     elif allowed.sum() == 1:  # an offer of one fixed quantity
         style |= {"marker": "s"}

@@ -412,7 +412,7 @@ def test_a_comparison_without_bounds_is_refused_with_a_remedy_that_works(method)
     [
         (lambda p, x: p.lots, r"reads p.lots, which is a decision. Write x.lots"),
         (lambda p, x: x.demand, r"reads x.demand, which is a parameter. Write p.demand"),
-        (lambda p, x: x.lot, "Did you mean lots"),
+        (lambda p, x: x.lot, "Did you mean .lots."),
         (lambda p, x: p.zzz, "Declare it with tc.parameter"),
         (lambda p, x: tc.where(x.lots == 1, 0, 9), r"with == or !=. For a whole number, write"),
     ],

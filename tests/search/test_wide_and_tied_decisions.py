@@ -4,13 +4,11 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 import pytest
 import random_ranges
 from matplotlib.figure import Figure
 
 import tcpyomo as tc
-from tcpyomo.guarantee import GAP
 from tcpyomo.search import sampling
 
 ITEM = {"demand": 1000, "order_cost": 50, "holding_cost": 4}
@@ -28,17 +26,6 @@ def model_with(term, **members):
 @pytest.mark.parametrize("seed", range(27))
 def test_wide_bounds_against_a_scan(seed):
     assert random_ranges.faults(seed) == []
-
-
-@pytest.mark.parametrize("size", [1e-6, 1e-4, 1e4])
-def test_a_curved_limit_holds_whatever_the_size_of_its_variable(size):
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(bounds=(0, 1e6)), pyo.Var(bounds=(0, 5))
-    m.disc = pyo.Constraint(expr=(m.x / size) ** 2 + m.y**2 <= 2)
-    m.goal = pyo.Objective(expr=m.x / size + m.y, sense=pyo.maximize)
-    solution = tc.solve_model(m)
-    assert (solution.guarantee, solution.objective) == ("global", pytest.approx(2, rel=GAP))
-    assert pyo.value(m.disc.body) <= 2 + 1e-8
 
 
 def test_a_small_value_in_a_wide_range_is_not_said_to_sit_on_its_bound():

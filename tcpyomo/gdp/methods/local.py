@@ -17,10 +17,11 @@ from ..solvers.interrupting import in_time
 from ..solvers.request import Request
 
 _RESCALINGS = 5
-_INSET = 1e-9
+_INSET = 2e-11  # of a scaled variable: twice what Ipopt relaxes a bound by
 _LARGE = 200  # variables, from which the steps around a solve take long enough to need stopping
 # Ipopt stops like this when it cannot move within the precision of a float.
 _CONVERGED_TOO = "Search_Direction_Becomes_Too_Small"
+_BREAKDOWNS = ("Restoration_Failed", "Error_In_Step_Computation", "Invalid_Number_Detected")
 _URGENCY = ["unbounded", "time_limit", "optimal", "failed", "infeasible"]
 
 
@@ -179,7 +180,7 @@ def _call(scaled: Program, settings: Settings) -> Outcome:
     """Ipopt steps a hair beyond the bounds. Where a root has no value there, it must be kept inside them."""
     engine = settings.engine("nlp_solver")
     found = engine.solve(scaled, settings.seconds_left)
-    if found.status != "failed" or found.stopped or found.message == _CONVERGED_TOO:
+    if found.message not in _BREAKDOWNS:
         return found
     inset = _INSET * (scaled.upper - scaled.lower > 4 * _INSET)
     inside = replace(scaled, lower=scaled.lower + inset, upper=scaled.upper - inset)
@@ -199,7 +200,7 @@ def _held_by_a_bound(program: Program, start: np.ndarray) -> Outcome | None:
 
 
 def _hid_a_row(before: Scales, after: Scales, broken: float) -> bool:
-    return broken > FEASIBLE and bool((before.rows > 1e3 * after.rows).any())
+    return broken > FEASIBLE and bool((before.rows > 100 * after.rows).any())
 
 
 def _with_slack(program: Program) -> Program:

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .graph import Term, is_linear, linear_form, variables_of
+from .graph import Term, linear_form, variables_of
 from .matrix import Matrix
 from .program import Outcome, Program, Row, evaluate
 
 FEASIBLE = 1e-7  # the largest scaled violation that counts as none
 _STEP = 0.1
-_LOPSIDED, _DWARFED = 10, 10  # ratios
+_LOPSIDED = 10  # a ratio between two measures that ought to be alike
 _SMALL, _FAINT = 1e-2, 1e-6
 _MAX_PROBES = 100  # beyond this many variables, several move in one probe
 
@@ -42,42 +42,38 @@ def magnitudes(program: Program, point: np.ndarray) -> np.ndarray:
 
 def measure(program: Program, point: np.ndarray) -> Scales:
     sizes = magnitudes(program, point)
-    change = _changes(program, point, sizes)
+    values, change = _changes(program, point, _STEP * sizes)
     largest = change.max(axis=1)
     # Tolerances must also resolve the variable that matters least, within reason.
     weakest = max(change[0][change[0] > 0].min(initial=largest[0]), largest[0] * 1e-4)
     rows = np.where(largest[1:] > 0, largest[1:] / _STEP, 1.0)
-    # A usual size can be far above a variable's value. In a curved row, that would dwarf the row's limit.
-    limits = _DWARFED * np.array([_curved_limit(row) for row in program.all_rows()])
-    if (rows > limits).any():
-        own = _changes(program, point, abs(point)).max(axis=1)[1:] / _STEP
-        rows = np.minimum(rows, np.maximum(limits, own))
+    # A size can be far above a variable's value. Over so long a step, a power outgrows its slope and would
+    # excuse a broken row, which is then measured by the values alone.
+    broken = _excess(program.all_rows(), values[1:])
+    if (broken > FEASIBLE).any() and (sizes > _LOPSIDED * abs(point)).any():
+        slopes = _changes(program, point, _FAINT * sizes)[1][1:].max(axis=1) / _FAINT
+        own = _changes(program, point, _STEP * abs(point))[1][1:].max(axis=1) / _STEP
+        is_inflated = (broken > FEASIBLE) & (rows > _LOPSIDED * slopes)
+        rows = np.where(is_inflated, np.minimum(rows, np.maximum(own, broken)), rows)
     return Scales(sizes, float(weakest) or 1.0, rows)
 
 
-def _changes(program: Program, point: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """For each term and each probe, how much the term changes when variables move by a tenth."""
+def _changes(program: Program, point: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each term's value; and for each probe, how much it changes when variables move by these lengths."""
     count = max(min(len(point), _MAX_PROBES), 1)
     steps = np.zeros((len(point), count))
     movable = program.lower < program.upper  # else a big M on a fixed switch would excuse any violation
-    steps[np.arange(len(point)), np.arange(len(point)) % count] = _STEP * sizes * movable
+    steps[np.arange(len(point)), np.arange(len(point)) % count] = lengths * movable
     probes = point[:, None] + np.hstack([np.zeros((len(point), 1)), steps, -steps])
     values = evaluate(program.terms(), probes)
     with np.errstate(invalid="ignore"):
         change = abs(values[:, 1:] - values[:, :1])
-    change[~np.isfinite(change)] = np.nan
+    change[~np.isfinite(change)] = 0.0
     ahead, behind = change[:, :count], change[:, count:]
-    # An exponential can explode on one side.
-    change = np.fmin(np.fmax(ahead, behind), _LOPSIDED * np.fmin(ahead, behind))
-    return np.where(change < np.inf, change, 0.0)
-
-
-def _curved_limit(row: Row) -> float:
-    """The size of the numbers in a row that is not linear; infinite if it is linear, or has none."""
-    if is_linear(row.body):
-        return math.inf
-    numbers = linear_form(row.body)[0], row.low, row.high
-    return max([abs(each) for each in numbers if math.isfinite(each)], default=0.0) or math.inf
+    more, less = np.maximum(ahead, behind), np.minimum(ahead, behind)
+    # A step that is long beside the value can make an exponential explode on one side.
+    is_long = (steps > _STEP * abs(point)[:, None]).any(axis=0)
+    return values[:, 0], np.where(is_long & (more > _LOPSIDED * less) & (less > 0), less, more)
 
 
 def conditioning(program: Program) -> Scales:
@@ -107,9 +103,14 @@ def conditioning(program: Program) -> Scales:
 def violations(rows: list[Row], points: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """By how much each row is broken: a vector for one point, or a line for each column of points."""
     values = evaluate([row.body for row in rows], points).T
-    low, high = np.array([(row.low, row.high) for row in rows]).reshape(-1, 2).T
     with np.errstate(invalid="ignore"):
-        return np.nan_to_num(np.maximum(np.maximum(low - values, values - high), 0) / scales, nan=np.inf)
+        return np.nan_to_num(_excess(rows, values) / scales, nan=np.inf)
+
+
+@np.errstate(invalid="ignore")
+def _excess(rows: list[Row], values: np.ndarray) -> np.ndarray:
+    low, high = np.array([(row.low, row.high) for row in rows]).reshape(-1, 2).T
+    return np.maximum(np.maximum(low - values, values - high), 0)
 
 
 def is_feasible(program: Program, point: np.ndarray, scales: Scales | None = None) -> bool:
