@@ -1,11 +1,11 @@
 """From a plan to a point of the parent itself, solved by the NLP solver with the plan's choices fixed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ..formulation.levels import Levels, variables_at, variables_while_off
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.local import solve_continuous
 from ..gdp.methods.verification import as_it_stands
@@ -87,25 +87,12 @@ def _polish(program: Program, mix: Mix, policies: np.ndarray, settings: Settings
     return replace(found, best=replace(plain, status=found.best.status.replace("infeasible", "failed")))
 
 
-def _variables_at(subproblem: Subproblem, policy: Mapping[str, float]) -> Iterator[tuple[Any, float]]:
-    """The block's own variables at a policy."""
+def _variables_at(subproblem: Subproblem, policy: Mapping[str, float]) -> Levels:
     block, model, cycle = subproblem.member.block, subproblem.member.description.model, policy["cycle_time"]
-    levels = {"cycle_time": cycle, "frequency_in_use": 1 / cycle, "order_frequency": 0.0}
-    if subproblem.values is not None:
-        values = subproblem.values | ({"demand": policy["demand"]} if subproblem.demands else {})
-        p = model.resolve({n: v if isinstance(v, str) else np.float64(v) for n, v in values.items()})
-        times = {name: policy[name] * cycle for name in model.free_times}
-        found = evaluate(model, p, {**policy, **times}, "cost", subproblem.regime)
-        yield block.regimes[found.stated[int(found.stated_regime)].name].binary_indicator_var, 1.0
-        # At a jump, the point alone does not tell which side the plan meant.
-        for side in [each.side(bool(found.is_above(each))) for each in found.record.jump_cases]:
-            if side in getattr(block, "sides", ()):
-                yield block.sides[side].binary_indicator_var, 1.0
-        levels["order_frequency"] = 1 / cycle
-        levels |= {f"{name}_in_use": value for name, value in vars(p).items()}
-        for name, value in vars(found.with_spans).items():
-            levels |= {name: value, f"{name}_share": value / cycle}
-    for name, value in levels.items():
-        variable = block.component(name)
-        if variable is not None and variable.is_variable_type():
-            yield variable, float(value)
+    if subproblem.values is None:
+        return variables_while_off(block, cycle)
+    values = subproblem.values | ({"demand": policy["demand"]} if subproblem.demands else {})
+    p = model.resolve({n: v if isinstance(v, str) else np.float64(v) for n, v in values.items()})
+    times = {name: policy[name] * cycle for name in model.free_times}
+    found = evaluate(model, p, {**policy, **times}, "cost", subproblem.regime)
+    return variables_at(block, found, found.record.jump_cases)  # the point alone does not tell a jump's side

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,10 @@ def is_variable(value: Value) -> bool:
 def interval(expression: Value) -> tuple[float, float]:
     """Bounds on an expression. They hold after a fixed variable is freed, if it has bounds of its own."""
     for ignore_fixed in (True, False):
-        low, high = compute_bounds_on_expr(expression, ignore_fixed=ignore_fixed)
-        if low is not None and high is not None:
-            return low, high
+        with suppress(OverflowError):
+            low, high = compute_bounds_on_expr(expression, ignore_fixed=ignore_fixed)
+            if low is not None and high is not None:
+                return low, high
     return -math.inf, math.inf
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo import gdp
 
+from ..errors import InputError
 from ..expressions.calculus import degree
 from ..expressions.quadrature import Rule, points_of
 from ..expressions.symbols import (
@@ -70,7 +71,7 @@ class Formulas:
                 stack += missing
             else:
                 last = stack.pop()
-                known[last] = self._compute(last)
+                known[last] = self._checked(last)
         return known[symbol]
 
     def _store(self, symbol: Symbol) -> dict[Symbol, Value]:
@@ -97,6 +98,15 @@ class Formulas:
                 else arguments
             )
         return [each for each in arguments if isinstance(each, Symbol) and each not in self._store(each)]
+
+    def _checked(self, symbol: Symbol) -> Value:
+        try:
+            return self._compute(symbol)
+        except OverflowError:  # Pyomo works out the parts that hold no variable
+            raise InputError(
+                f"A formula of {self.record.model.model} overflows at these values. Check their units. For a "
+                "time that is never reached, give one just beyond max_cycle."
+            ) from None
 
     def _compute(self, symbol: Symbol) -> Value:
         if symbol.function is None:

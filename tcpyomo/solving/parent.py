@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 
 from ..decomposition.structure import port_expressions
 from ..errors import InputError, warn
-from ..expressions.quadrature import Rule
 from ..formulation.changes import check_parameters, current_values, refresh
 from ..formulation.description import Description, described_blocks
 from ..gdp.engines.choices import SolverChoices
@@ -22,7 +21,7 @@ from ..gdp.program.reader import Translation
 from ..gdp.solvers.interrupting import in_time
 from ..guarantee import GUARANTEES
 from ..language.evaluation import Evaluation, evaluate
-from ..language.item import decision_names
+from ..language.item import decision_names, gives
 from . import remarks
 from .routes import search_parent, without_collecting
 from .solution import Solution, sentences
@@ -30,7 +29,7 @@ from .summary import summarise
 
 _NOT_READ = "The time limit ran out while the model was read. Raise time_limit."
 _NO_DUALS = "The model has no duals at this point, so the suffix `dual` is empty."
-Policy = tuple[str, Evaluation, Rule | None]  # a block's name, its policy, and the rule of its integrals
+Policy = tuple[str, Evaluation, Description]  # after the name of its block
 
 
 def solve_model(model: Any, **solver: Unpack[SolverChoices]) -> Solution:
@@ -96,32 +95,45 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     limits = _limit_remarks(model) if solution.status == "optimal" else []
     if limits:
         solution = replace(solution, status="at_limit", message=sentences(solution.message, *limits[:3]))
-    doubts = []
+    doubts: list[str] = []
     if found.best.point is not None:
-        policies = list(_own_policies(blocks))
-        doubts = _each_of(policies, remarks.inaccurate_integral)
-        if doubts:  # a proof is then about the quadrature's sums, and not about the item's integrals
-            solution = replace(solution, guarantee=GUARANTEES[False], bound=math.nan, gap=math.nan)
-        doubts += _each_of(policies, lambda found, _: remarks.hidden_peak(found))
+        solution, doubts = _checked(solution, list(_own_policies(blocks)))
         doubts += [] if load_duals(translation, found.best.point) else [_NO_DUALS]
     alarm = sentences(*([] if found.complete else found.notes), *doubts)
     return replace(solution, message=sentences(solution.message, *doubts)), alarm
 
 
+def _checked(solution: Solution, policies: list[Policy]) -> tuple[Solution, list[str]]:
+    """The solution as far as the blocks' own formulas bear it out, and the doubts that they raise."""
+    rough = _each_of(policies, lambda found, block: remarks.inaccurate_integral(found, block.rule))
+    broken = _each_of(policies, _broken_rule)
+    if rough or broken:  # a proof is then about the quadrature's sums, say, and not about the integrals
+        solution = replace(solution, guarantee=GUARANTEES[False], bound=math.nan, gap=math.nan)
+    hidden = _each_of(policies, lambda found, _: remarks.hidden_peak(found))
+    return replace(solution, status="failed" if broken else solution.status), rough + broken + hidden
+
+
+def _broken_rule(found: Evaluation, description: Description) -> str:
+    """A point may lie a hair beyond its side of a jump, and a user may have lifted a rule."""
+    return "" if found.record.jumps or not description.is_intact else remarks.broken_by_solver(found)
+
+
 def _own_policies(blocks: Sequence[tuple[Any, Description]]) -> Iterator[Policy]:
-    """Of the blocks that are on, those whose integrals or peak stock need a check at the answer."""
+    """Of the blocks that are on, those whose integrals, peak stock or rules need a check at the answer."""
     for block, description in blocks:
         model = description.model
-        needs_check = description.rule or remarks.may_hide_peak(model)
+        has_rules = model.decisions or gives(model, "equations")
+        needs_check = description.rule or has_rules or remarks.may_hide_peak(model)
         if needs_check and pyo.value(description.factor, exception=False):
             p = model.resolve(current_values(description))
             policy = {name: block.component(name)() for name in decision_names(model)}
-            yield block.name, evaluate(model, p, policy, model.objectives[0]), description.rule
+            yield block.name, evaluate(model, p, policy, model.objectives[0]), description
 
 
-def _each_of(policies: list[Policy], remark_on: Callable[[Evaluation, Rule | None], str]) -> list[str]:
+def _each_of(policies: list[Policy], remark_on: Callable[[Evaluation, Description], str]) -> list[str]:
     """The first three blocks' remarks."""
-    return [f"{name}: {remark}" for name, found, rule in policies if (remark := remark_on(found, rule))][:3]
+    remarked = [(name, remark_on(found, description)) for name, found, description in policies]
+    return [f"{name}: {remark}" for name, remark in remarked if remark][:3]
 
 
 def _limit_remarks(model: Any) -> list[str]:

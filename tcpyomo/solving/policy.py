@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from ..errors import InputError, require_known, warn
 from ..expressions.quadrature import TOLERANCE
-from ..expressions.symbols import text
 from ..language import evaluation
 from ..language.evaluation import Evaluation, integral_remark
 from ..language.instance import Instance, as_instance
@@ -17,7 +16,7 @@ from ..search.rows import cycle_for, search_rows
 from ..theorems.common import Scope
 from ..units import YEARS, lone_number
 from ..version import __version__
-from .remarks import order_remark
+from .remarks import broken_rules, order_remark
 from .solution import Solution, sentences
 
 _ROUNDING = 1e-9
@@ -204,13 +203,5 @@ def _completed(
 
 
 def _why_not_allowed(found: Evaluation) -> str:
-    record, broken = found.record, []
-    for kind, relation in (("limits", "must not exceed"), ("equations", "must equal")):
-        for (a, b), (left, right), miss in zip(
-            record.formulas[kind], found.formula(kind), found.misses(kind), strict=True
-        ):
-            if not (miss <= _SOLVED if kind == "limits" else abs(miss) <= _TYPED):
-                broken.append(f"{text(a)} = {left:.6g} {relation} {text(b)} = {right:.6g}")
-    if not broken and not any(found.holds):
-        broken.append("it lies in no regime")
-    return f"{record.model.model} does not allow this policy: {'; '.join(broken)}." if broken else ""
+    broken = broken_rules(found, _SOLVED, _TYPED) or ["it lies in no regime"] * (not any(found.holds))
+    return f"{found.record.model.model} does not allow this policy: {'; '.join(broken)}." if broken else ""

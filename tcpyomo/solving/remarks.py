@@ -24,7 +24,7 @@ from ..language.maths import Value
 from ..language.record import traced
 
 NOT_RULED_OUT = "No policy was found that meets the model's limits, but none was ruled out."
-_ON_BOUND = 1e-6
+_ON_BOUND, _BROKEN = 1e-6, 1e-4
 _CREDITS = {"customer_credit", "supplier_credit"}
 _BEYOND = np.geomspace(1.1, 1000, 16)  # multiples of max_cycle at which to look for a better value
 
@@ -58,6 +58,24 @@ def undefined(found: Evaluation) -> str:
         f"The formulas of {found.record.model.model} have no value at {policy}, where the search led. Rule "
         "such policies out in limits, or with max_cycle."
     )
+
+
+def broken_rules(found: Evaluation, of_limits: float, of_equations: float) -> list[str]:
+    """The limits and the equations that one policy misses by more than these shares of their terms."""
+    broken = []
+    for kind, relation in (("limits", "must not exceed"), ("equations", "must equal")):
+        rules = zip(found.record.formulas[kind], found.formula(kind), found.misses(kind), strict=True)
+        for (a, b), (left, right), miss in rules:
+            if not (miss <= of_limits if kind == "limits" else abs(miss) <= of_equations):
+                broken.append(f"{text(a)} = {left:.6g} {relation} {text(b)} = {right:.6g}")
+    return broken
+
+
+def broken_by_solver(found: Evaluation) -> str:
+    """A solver judges a rule by how fast it changes, which can dwarf what the rule is about."""
+    broken = broken_rules(found, _BROKEN, _BROKEN)
+    fix = "The model's numbers may differ too much in size."
+    return f"The solver's policy breaks the model: {broken[0]}. {fix}" if broken else ""
 
 
 def better_beyond(model: type[Item], p: Values, objective: Value, measure: str, high: float) -> Value:

@@ -109,8 +109,12 @@ def _search_switched(translation: Translation, switches: Switches, settings: Set
     """A branching solver proves nothing here, so it gets part of the time, and single switches the rest."""
     trial = copy.copy(translation)
     trial.program = switches.selling() or translation.program
-    with settings.sooner(0.3, _BRANCHING_SECONDS, unless=not switches.are_chosen):
+    own = switches.improved(switches.from_own_policies(settings), settings)
+    has_point = own.best.point is not None
+    with settings.sooner(0.3, _BRANCHING_SECONDS, unless=not (switches.are_chosen or has_point)):
         found = search_model(trial, settings)
+    if has_point and not found.best.objective < own.best.objective:
+        return own
     if found.best.point is None:
         return switches.improved(search_model(translation, settings), settings)
     if found.best.status == "time_limit":

@@ -206,8 +206,9 @@ class Session:
     ) -> Solution:
         """The solution with its cross-check, and with all that its reader should know."""
         measure = solution.objective_name
-        if np.isnan(found.objective):
-            self.alarms.append(remarks.undefined(found))
+        fault = remarks.undefined(found) if np.isnan(found.objective) else remarks.broken_by_solver(found)
+        if fault:
+            self.alarms.append(fault)
             message = sentences(self.alarms[-1], solution.message)
             return replace(solution, status="failed", guarantee="local", message=message)
         check = cross_check(instance, measure, values, found)

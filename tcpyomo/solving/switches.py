@@ -1,9 +1,11 @@
 """Switching single blocks on and off, where a parent is not linear in them.
 
 A branching solver sees a switched block as a binary times a function that is not convex, and can stop at
-any answer. So each switch is tried the other way, until none improves the point.
+any answer. So each switch is tried the other way, until none improves the point. A block with kinks or
+decisions of its own then starts from its best policy: the values that it had while off mean nothing.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,11 +15,17 @@ from pyomo.core.expr import identify_variables
 
 from ..formulation.description import Description
 from ..formulation.expressions import value_at
+from ..formulation.levels import variables_at
 from ..gdp.engines.settings import Settings
 from ..gdp.methods.verification import TOLERANCE, within
 from ..gdp.methods.walking import completed, walk
-from ..gdp.program.program import Program, Search
+from ..gdp.program.program import Assignment, Outcome, Program, Search
 from ..gdp.program.reader import Translation
+from ..language.evaluation import evaluate
+from ..language.record import traced
+from ..search.landscape import Landscape
+from ..search.sampling import search
+from ..theorems.common import Scope
 
 _FADED = 1e-3  # of the greatest demand: so little is worth ending
 
@@ -50,6 +58,20 @@ class Switches:
             return None
         return replace(self.program, upper=upper, start=np.minimum(self.program.start, upper))
 
+    def from_own_policies(self, settings: Settings) -> Search:
+        """With each block at its best policy, and switched as the parent's variables start."""
+        point = self.program.start
+        if not any(_is_rugged(*each) for each in self.blocks):
+            return Search(Outcome("failed"), "")
+        for block, description in self.blocks:
+            point = self._at_own_policy(block, description, point)
+            is_off = description.active is not None and not self._value(description.active, point)
+            own = next(self._entering(block, "off" if is_off else "on"))
+            point[list(own)] = list(own.values())
+        assignment = completed(self.program, self.program.assignment(point), point)
+        found = walk(self.program, assignment, point, settings)
+        return replace(found, solver=f"walk: {found.solver}")
+
     def improved(self, found: Search, settings: Settings) -> Search:
         unchanged, turn = len(self.blocks) * found.proved, 0
         while (
@@ -57,16 +79,49 @@ class Switches:
         ):
             block, description = self.blocks[turn % len(self.blocks)]
             unchanged, turn = unchanged + 1, turn + 1
-            point = found.best.point
-            for change in self._changes(block, description, point):
-                assignment = completed(self.program, self.program.assignment(point) | change, point)
-                trial = walk(self.program, assignment, point, settings).best
+            for assignment, start in self._trials(block, description, found.best.point):
+                trial = walk(self.program, completed(self.program, assignment, start), start, settings).best
                 better = trial.objective < found.best.objective
                 if better and not within(self.program, found.best, trial.objective, TOLERANCE / 100):
                     found, unchanged = replace(found, best=replace(trial, bound=found.best.bound)), 1
                 elif trial.status == "time_limit":
                     return replace(found, best=replace(found.best, status="time_limit"))
         return found
+
+    def _trials(
+        self, block: Any, description: Description, point: np.ndarray
+    ) -> Iterator[tuple[Assignment, np.ndarray]]:
+        """Each with its start: the block in another state, or on at its best policy."""
+        on, fresh = self._indicator(block.states["on"]), self._at_own_policy(block, description, point)
+        for change in self._changes(block, description, point):
+            start = fresh if change[on] else point
+            yield self.program.assignment(start) | change, start
+        if point[on] > 0.5 and _is_rugged(block, description):
+            yield self.program.assignment(fresh), fresh
+
+    @np.errstate(all="ignore")
+    def _at_own_policy(self, block: Any, description: Description, point: np.ndarray) -> np.ndarray:
+        """The point, with a rugged block's own variables at what is best for the block alone."""
+        instance, model, fresh = description.instance, description.model, point.copy()
+        if not _is_rugged(block, description):
+            return fresh
+        p = model.resolve({name: self._value(each, point) for name, each in description.values.items()})
+        if not p.demand or traced(model, p).faults(p, instance.objective):
+            return fresh
+        land = Landscape.of(model, p, Scope(instance.objective, instance.min_cycle, instance.max_cycle))
+        policy = {name: each[0] for name, each in land.policy(search(land)[0]).items()}
+        found = evaluate(model, p, policy, instance.objective)
+        pieces = [*block.regimes.values(), *(block.sides.values() if hasattr(block, "sides") else ())]
+        levels = [(each.binary_indicator_var, 0.0) for each in pieces]
+        for variable, level in [*levels, *variables_at(block, found, found.record.comparisons)]:
+            if id(variable) in self.index and math.isfinite(level):
+                fresh[self.index[id(variable)]] = level
+        return self.program.clip(fresh)
+
+    def _value(self, expression: Any, point: np.ndarray) -> Any:
+        return value_at(
+            expression, lambda each: point[self.index[id(each)]] if id(each) in self.index else each.value
+        )
 
     def _changes(self, block: Any, description: Description, point: np.ndarray) -> Iterator[dict[int, float]]:
         """Each way to put the block in another state."""
@@ -116,14 +171,8 @@ class Switches:
 
     def _is_worth_ending(self, block: Any, point: np.ndarray) -> bool:
         demand = self.index[id(block.demand_in_use)]
-        return (
-            bool(point[demand] <= _FADED * self.program.upper[demand])
-            or value_at(
-                block.profit,
-                lambda each: point[self.index[id(each)]] if id(each) in self.index else each.value,
-            )
-            < 0
-        )
+        has_faded = point[demand] <= _FADED * self.program.upper[demand]
+        return bool(has_faded or self._value(block.profit, point) < 0)
 
     def _indicator(self, disjunct: Any) -> int:
         return self.index[id(disjunct.binary_indicator_var)]
@@ -131,3 +180,7 @@ class Switches:
     def _variables(self, expression: Any) -> list[int]:
         variables = identify_variables(expression, include_fixed=False) if expression is not None else ()
         return [self.index[id(each)] for each in variables if id(each) in self.index]
+
+
+def _is_rugged(block: Any, description: Description) -> bool:
+    return bool(description.model.decisions) or block.component("sides") is not None

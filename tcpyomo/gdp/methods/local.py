@@ -128,7 +128,7 @@ def _elastic(program: Program, start: np.ndarray) -> Program:
             rows.append(Row(row.low, graph.sum([(1.0, row.body), (size, excess)]), math.inf))
         if math.isfinite(row.high):
             rows.append(Row(-math.inf, graph.sum([(1.0, row.body), (-size, excess)]), row.high))
-    first = min(violations(program.rows, start, sizes).max(), 1e6) + 0.1
+    first = min(violations(program.rows, start, sizes).max(initial=0.0), 1e6) + 0.1
     return replace(program, objective=excess, rows=rows, start=start).with_variables(0.0, math.inf, first)
 
 

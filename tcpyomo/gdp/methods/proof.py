@@ -10,6 +10,8 @@ from ..engines.discovery import describe_package
 from ..engines.settings import Settings
 from ..forms.combinations import combinations
 from ..forms.transformations import form_of
+from ..program.graph import reachable
+from ..program.intervals import box_of, ranges
 from ..program.matrix import Matrix
 from ..program.presolve import Reduced, compacted, presolve
 from ..program.program import Assignment, Outcome, Program, Search, lowest
@@ -73,9 +75,18 @@ def search_whole(program: Program, scales: Scales | None, best: Outcome, setting
 def _believed(program: Program, outcome: Outcome) -> Outcome:
     """The outcome without its bound, if the solver's tolerances can swallow some coefficients."""
     spread = Matrix.of(program).without_noise(_GAP / 10).spread()
+    spread = max(spread, 1 / _least_inner_weight(program))
     if spread <= TOLERABLE:
         return outcome
     return replace(outcome.unproved(), message=too_spread(spread))
+
+
+def _least_inner_weight(program: Program) -> float:
+    """The least coefficient of a nonlinear term, among those whose term grows large enough to matter."""
+    sums = [node.form[1] for node in reachable(program.terms()) if node.form]
+    tiny = [(abs(w), part) for parts in sums for w, part in parts if part.parts and abs(w) * TOLERABLE < 1]
+    ends = ranges([part for _, part in tiny], box_of(program))
+    return min((w for w, part in tiny if w * max(map(abs, ends[part])) > _GAP / 10), default=1.0)
 
 
 def _label(settings: Settings) -> str:
