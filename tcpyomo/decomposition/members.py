@@ -134,5 +134,6 @@ class Subproblem:
     values: dict[str, Any] | None  # the parameters; None while the block is idle, and costs nothing
     regime: str | None = None  # if the parent cares which
     demands: tuple[float, float] | None = None  # the range of a pooled demand, which is then a port too
+    decisions: dict[str, float] = field(default_factory=dict)  # of an idle block, where the parent reads them
     limits: list[Limit] = field(default_factory=list)
     effects: dict[int, Linear] = field(default_factory=dict)  # on each row of the master

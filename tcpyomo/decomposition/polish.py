@@ -90,7 +90,7 @@ def _polish(program: Program, mix: Mix, policies: np.ndarray, settings: Settings
 def _variables_at(subproblem: Subproblem, policy: Mapping[str, float]) -> Levels:
     block, model, cycle = subproblem.member.block, subproblem.member.description.model, policy["cycle_time"]
     if subproblem.values is None:
-        return variables_while_off(block, cycle)
+        return variables_while_off(block, cycle, subproblem.decisions)
     values = subproblem.values | ({"demand": policy["demand"]} if subproblem.demands else {})
     p = model.resolve({n: v if isinstance(v, str) else np.float64(v) for n, v in values.items()})
     times = {name: policy[name] * cycle for name in model.free_times}

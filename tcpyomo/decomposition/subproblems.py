@@ -133,9 +133,12 @@ class Decomposition:
         bodies = [*member.shares.values(), *[row.body for row in private]]
         terms = self.program.graph.substitute(bodies, known | zeros)
         for place, term in zip(member.shares, terms, strict=False):
-            effect = subproblem.effects[place] = _in_ports(term, member.ports)
-            if is_idle and effect.weights.keys() - (_RECIPROCALS if silent else ()):
-                raise NotSeparable
+            subproblem.effects[place] = _in_ports(term, member.ports)
+        if silent:
+            self._settle_decisions(subproblem)
+        read = {name for effect in subproblem.effects.values() for name in effect.weights}
+        if is_idle and read - set(_RECIPROCALS if silent else ()):
+            raise NotSeparable
         for row, term in zip(private, terms[len(member.shares) :], strict=True):
             if isinstance(term, float):
                 if exceeds(row.low, term) or exceeds(term, row.high):
@@ -144,6 +147,25 @@ class Decomposition:
                 constant, weights = _in_ports(term, member.ports)
                 subproblem.limits.append(Limit(row.low - constant, weights, row.high - constant, row.source))
         yield subproblem
+
+    def _settle_decisions(self, idle: Subproblem) -> None:
+        """An idle block's declared decisions are free. Put each on a bound, if one suits all rows."""
+        for name in idle.member.description.model.decisions:
+            readers = {place: each for place, each in idle.effects.items() if name in each.weights}
+            ends = {end for place, each in readers.items() for end in self._wanted(place, each.weights[name])}
+            if len(ends) == 1:
+                level = idle.decisions[name] = idle.member.range_of(name)[ends.pop()]
+                for place, (constant, weights) in readers.items():
+                    idle.effects[place] = Linear(constant + weights.pop(name) * level, weights)
+
+    def _wanted(self, place: int, weight: float) -> list[int]:
+        """The ends, 0 for the lower and 1 for the upper, to which a row pushes what has this weight in it."""
+        row = self.rows[place]
+        is_capped, has_floor = (
+            place == 0 or row.high < math.inf,
+            row.low > -math.inf,
+        )  # the objective is first
+        return [int(weight < 0)] * is_capped + [int(weight > 0)] * has_floor
 
 
 def _offer_limits(member: Member, known: Mapping[int, float]) -> list[Limit]:

@@ -23,8 +23,9 @@ def variables_at(block: Any, found: Evaluation, comparisons: Iterable[Comparison
     yield from _named(block, levels)
 
 
-def variables_while_off(block: Any, cycle: float) -> Levels:
-    return _named(block, {"cycle_time": cycle, "frequency_in_use": 1 / cycle, "order_frequency": 0.0})
+def variables_while_off(block: Any, cycle: float, decisions: Mapping[str, float]) -> Levels:
+    levels = {"cycle_time": cycle, "frequency_in_use": 1 / cycle, "order_frequency": 0.0}
+    return _named(block, {**levels, **decisions})
 
 
 def _named(block: Any, levels: Mapping[str, Any]) -> Levels:

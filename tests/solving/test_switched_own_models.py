@@ -1,4 +1,4 @@
-"""Blocks with whole decisions and jumps, in parents that cuts cannot take apart."""
+"""Blocks with whole decisions and jumps, in parents that switch them on and off."""
 
 import math
 import warnings
@@ -53,12 +53,12 @@ def least_cost(item, budget):
     return costs[lot <= 179].min()
 
 
-def parent(formulation):
+def parent(formulation, power=2):
     """One block pays its way. The budget reads the decisions without their switches."""
     m = pyo.ConcreteModel()
     m.on = pyo.Var([0, 1], within=pyo.Binary)
     m.shop = tc.block(dict(enumerate(ITEMS)), active=m.on, formulation=formulation)
-    m.budget = pyo.Constraint(expr=m.shop[0].spending + m.shop[1].spending <= 107)
+    m.budget = pyo.Constraint(expr=m.shop[0].spending ** power + m.shop[1].spending ** power <= 107**power)
     m.goal = pyo.Objective(expr=10 + m.shop[0].cost - 1000 * m.on[0] + m.shop[1].cost - 4000 * m.on[1])
     return m
 
@@ -72,6 +72,22 @@ def test_a_block_that_pays_is_switched_on(formulation, is_fixed):
     solution = tc.solve_model(m, time_limit=20)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(10 + least_cost(ITEMS[1], 107) - 4000, rel=1e-7)
+
+
+@pytest.mark.parametrize("weight", [0, 3, -3])
+def test_a_parent_may_read_the_decisions_of_a_block_that_is_off(weight):
+    m = parent("cycle_time", power=1)
+    m.goal.expr += weight * m.shop[0].orders
+    solution = tc.solve_model(m)
+    expected = 10 + least_cost(ITEMS[1], 107) - 4000 + min(weight, 12 * weight)
+    assert (solution.guarantee, solution.objective) == ("global", pytest.approx(expected, rel=1e-7))
+
+
+def test_an_idle_decision_that_is_pushed_both_ways_is_put_on_neither_bound():
+    m = parent("cycle_time", power=1)
+    m.floor = pyo.Constraint(expr=m.shop[0].spending - m.shop[1].spending >= 93)
+    m.on[0].fix(0)
+    assert tc.solve_model(m).objective == pytest.approx(10 + least_cost(ITEMS[1], 7) - 4000, rel=1e-7)
 
 
 def test_no_bound_is_believed_that_rests_on_vanishing_coefficients():
