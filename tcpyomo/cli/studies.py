@@ -57,7 +57,7 @@ def sweep(arguments: Namespace) -> int:
         table = tc.sweep(instance, **_sweep_settings(arguments, instance))
     shown = [
         *table.columns[: table.columns.get_loc("regime") + 1],
-        *instance.item.decisions,
+        *type(instance.item).decisions,
         *instance.decide,
         *["offer"] * ("offer" in table),
     ]

@@ -74,6 +74,7 @@ class Table:
         self.orders: dict[Any, bool] = {}  # for pairs of values, whether the first never exceeds the second
         self.labels: dict[Symbol, str] = {}  # what to call a symbol whose formula would say little
         self.most_cuts = 0  # in the range of one integral
+        self.solved_equations = 0  # how often a stock curve was read
         self.has_curves = False  # whether a stock equation depends on the level
         self.data: dict[str, Value] = {}  # arrays that a formula brought along, by the name of their leaf
 
@@ -219,14 +220,43 @@ class Symbol:
         return text(self)
 
 
-def apply(function: Function, *arguments: Value) -> Symbol:
+def apply(function: Function, *arguments: Value) -> Value:
     """The symbol for function(*arguments), of which at least one is a symbol."""
     table = next(each.table for each in arguments if isinstance(each, Symbol))
     arguments = tuple(map(table.adopted, arguments))
     if function not in (NOT, BOTH, EITHER):
         refuse_conditions(arguments[function is SELECT :])
+    known = _at_infinity(function, arguments) if any(map(_is_infinite, arguments)) else None
+    if known is not None:
+        return known
     key = function, *[(id(each),) if isinstance(each, Symbol) else each for each in arguments]
     return table.symbol(key, function, arguments)
+
+
+def _is_infinite(value: Value) -> bool:
+    return is_plain(value) and math.isinf(value)
+
+
+def _at_infinity(function: Function, arguments: Sequence[Value]) -> Value:
+    """What an unlimited parameter makes of a symbol, which is finite; None if that depends on the symbol."""
+    symbol = next(each for each in arguments if isinstance(each, Symbol))
+    # A quotient of data, such as capacity / (rate - demand), has a meaning only for a divisor above zero.
+    is_quotient = function is DIVIDE and (symbol is arguments[0] or not symbol.depends_on(DECISION))
+    is_scaled = function in (MULTIPLY, DIVIDE) and _is_never_negative(symbol)
+    if not (function in (ADD, SUBTRACT, *COMPARING) or is_quotient or is_scaled):
+        return None
+    with np.errstate(invalid="ignore"):
+        value = function.arrays(*[np.float64(1.0 if each is symbol else each) for each in arguments])
+    return symbol if function in (MAXIMUM, MINIMUM) and value == 1 else value
+
+
+def _is_never_negative(value: Value) -> bool:
+    if not isinstance(value, Symbol):
+        return bool(value >= 0)
+    if value.function is None:
+        return value in value.table.ranges and bool(value.table.ranges[value].low >= 0)
+    keeps_signs = value.function in (ADD, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM)
+    return value.function is EXP or (keeps_signs and all(map(_is_never_negative, value.arguments)))
 
 
 def refuse_conditions(values: Iterable[Value]) -> None:
@@ -251,6 +281,10 @@ def leaves_of(values: Iterable[Value]) -> frozenset[tuple[str, str]]:
 
 def depends(value: Value, leaf: Symbol) -> bool:
     return isinstance(value, Symbol) and leaf.arguments in value.leaves
+
+
+def is_constant(symbol: Symbol) -> bool:
+    return not (symbol.depends_on(DECISION) or symbol.depends_on(TIME))
 
 
 def made_by(value: Value, *functions: Function | None) -> bool:

@@ -13,6 +13,8 @@ from ..gdp.program.reader import EVERYWHERE
 from ..language.instance import Instance
 from ..language.item import Item, decision_names
 from ..language.maths import Value
+from ..language.outside import State, has_changed
+from ..language.record import state_when_traced
 
 
 @dataclass(eq=False)
@@ -42,9 +44,10 @@ class Description(Hints):
     # What the block was made with, to tell it from what its user has added or rewritten since.
     components: list[Any] = field(default_factory=list)
     formulas: list[tuple[Any, Any]] = field(default_factory=list)
+    state: State = field(default_factory=dict)
 
     def seal(self, block: Any, lead: Any) -> None:
-        self.lead = lead
+        self.lead, self.state = lead, state_when_traced(self.model)
         found = block.component_objects(descend_into=EVERYWHERE)
         self.components = [each for each in found if each.ctype is not pyo.Objective]
         named = [each for each in self.components if each.ctype is pyo.Expression]
@@ -58,6 +61,8 @@ class Description(Hints):
     @property
     def is_intact(self) -> bool:
         """Whether the block still says what its item's formulas say."""
+        if has_changed(self.model, self.state):
+            return False
         rows = [row for each in self.components if each.ctype is pyo.Constraint for row in each.values()]
         return all(data.expr is formula for data, formula in self.formulas) and all(
             row.active or not row.parent_block().active for row in rows

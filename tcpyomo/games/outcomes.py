@@ -111,7 +111,7 @@ def indifference(game: Game, replies: Replies, taken: int) -> str:
 
 def _choice_remarks(game: Game, offer: Offer, chosen: Mapping[str, float]) -> list[str]:
     """On terms that are arbitrary or held at a bound, and on decisions that only the supplier cares about."""
-    declared = {name: (each.low, each.high) for name, each in game.retailer.item.decisions.items()}
+    declared = {name: (each.low, each.high) for name, each in type(game.retailer.item).decisions.items()}
     notes = []
     for name, ends in {**game.terms, **game.retailer.decide, **declared}.items():
         unmoved = unmoved_by(game, offer, chosen, name, ends)

@@ -11,7 +11,7 @@ from .checks import range_fault
 from .evaluation import TOTAL_COST
 from .item import Item, varied
 from .parameters import merged, refuse_rivals, rivals
-from .record import Record, traced
+from .record import Record, refresh, traced
 
 MIN_CYCLE, MAX_CYCLE = 1e-6, 10.0
 Bounds = dict[str, tuple[float, float]]
@@ -164,6 +164,7 @@ def as_instance(subject: Item | Instance, **settings: Any) -> Instance:
 def with_game(subject: Item | Instance, **settings: Any) -> Instance:
     """The same, for a caller that can play a game."""
     given = {name: value for name, value in settings.items() if value is not None}
+    refresh(type(subject.item if isinstance(subject, Instance) else subject))
     if isinstance(subject, Instance):
         return dataclasses.replace(subject, **given) if given else subject
     return Instance(subject, **given)

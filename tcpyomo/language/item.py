@@ -8,7 +8,7 @@ import dataclasses
 import inspect
 import math
 from collections.abc import Collection, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from ..errors import InputError, require_known, warn
@@ -23,6 +23,8 @@ from .regimes import Inequalities as Inequalities
 from .regimes import Regime as Regime
 from .stock import fall_of, peak_of
 
+# A parameter may have one of these names. An item then has its value, and the class keeps its own member.
+_SHADOWED = ("sales", "equations", "decisions", "symbols")
 _CLAIMS = ("convex", "smooth", "convex_for")
 # A decision is also a component of a block and a column of a table, which have these names already.
 BLOCK_NAMES = {
@@ -66,10 +68,14 @@ class _Declared:
 
     def __init_subclass__(cls) -> None:
         members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
-        cls.decisions = {name: value for name, value in members.items() if isinstance(value, Decision)}
-        for name in cls.decisions:
+        decisions = {name: value for name, value in members.items() if isinstance(value, Decision)}
+        for name in decisions:
             cls.__annotations__.pop(name, None)  # it is no field
         declared = dataclasses.fields(_declare(cls))  # type: ignore[arg-type]
+        for field in declared:
+            if field.name in _SHADOWED and field.name in vars(cls):
+                delattr(cls, field.name)
+        cls.decisions = decisions
         fields = [field for field in declared if field.name not in cls.without]
         cls._specs = {field.name: _spec_of(cls, field) for field in fields if field.name not in cls.decisions}
         signature = [
@@ -259,7 +265,7 @@ class Item(_Declared):
 
     @classmethod
     def order_quantity(cls, p: Values, x: Values) -> Value:
-        """What a cycle sells; or, if the model gives its `stock` and not its `sales`, what that falls by."""
+        """What a cycle sells; or, if the model gives a `stock_curve` and no `sales`, what that falls by."""
         if gives(cls, "stock") and not gives(cls, "sales") and (fall := fall_of(cls.stock, p, x)) is not None:
             return fall
         return cls.sales(p, x) * x.cycle_time
@@ -267,8 +273,8 @@ class Item(_Declared):
     @classmethod
     def peak_stock(cls, p: Values, x: Values) -> Value:
         """The top of the model's `stock`, if it gives one; or else the order."""
-        peak = peak_of(cls.stock, p, x) if gives(cls, "stock") else None
-        return cls.order_quantity(p, x) if peak is None else peak
+        order = partial(cls.order_quantity, p, x)
+        return peak_of(cls.stock, p, x, order) if gives(cls, "stock") else order()
 
     @classmethod
     def stock(cls, p: Values, x: Values, time: Value) -> Value:

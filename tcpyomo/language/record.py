@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property, lru_cache, reduce
 from types import SimpleNamespace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from ..expressions.symbols import (
     Table,
     Unwritable,
     Value,
+    is_constant,
     is_plain,
     is_pyomo,
     leaves_of,
@@ -41,6 +43,7 @@ from ..expressions.symbols import (
 from .comparisons import Comparison, Comparisons
 from .integrals import on_symbols
 from .maths import DECAY_TIME, GROWTH, is_unlimited
+from .outside import State, has_changed, state_of
 from .parameters import COMMON, CYCLE, FREE_TIME, Decision, is_absent
 from .regimes import Regime, Sides, regime_of
 
@@ -50,6 +53,7 @@ FOR_COST = ("derived_times", "regimes", "limits", "equations", "costs", "order_q
 SLACK = 1e-9  # of a cycle: a policy this close to a boundary belongs to the earlier of two stated regimes
 _LETTERS = {"cycle_time": "T", "supplier_credit": "M", "customer_credit": "N", "demand": "D"}
 _SYMBOL = object()
+_states: WeakKeyDictionary[type, State] = WeakKeyDictionary()
 _POSITIVE = 1e-100  # no value that must be above zero is taken to be less
 
 
@@ -113,13 +117,20 @@ class Record:
         formulas |= {name: _well_formed(name, getattr(model, name)(p, x)) for name in FORMULAS}
         formulas = mapped(self.table.adopted, formulas)
         refuse_conditions(symbols_in(formulas))
+        formulas |= {name: _binding(formulas[name]) for name in ("limits", "ties")}
+        formulas["regimes"] = [replace(each, when=_binding(each.when)) for each in formulas["regimes"]]
         return formulas
+
+    @cached_property
+    def _written(self) -> list[Symbol]:
+        """The symbols, but for those that only the default peak reads."""
+        own = self.formulas if gives(self.model, "peak_stock") else self.formulas | {"peak_stock": None}
+        return reachable(symbols_in(own))
 
     def _cases(self) -> list[Comparison]:
         """Those that name a regime. One of parameters alone does not, nor one that only finds the peak."""
-        own = self.formulas if gives(self.model, "peak_stock") else self.formulas | {"peak_stock": None}
         splits = self.comparisons.splits
-        made = {splits[each][0] for each in reachable(symbols_in(own)) if each in splits}
+        made = {splits[each][0] for each in self._written if each in splits}
         return [each for each in self.comparisons if each in made and each.moves and not each.is_idle]
 
     def _define(self) -> tuple[list[Value], dict[Symbol, Value]]:
@@ -224,7 +235,7 @@ class Record:
         )
 
     def _facts(self) -> tuple[list[Symbol], Code]:
-        conditions = [each for each in self.symbols if each.function is JOINS and _is_constant(each)]
+        conditions = [each for each in self.symbols if each.function is JOINS and is_constant(each)]
         conditions = conditions if self.table.most_cuts else []
         return conditions, Code(conditions)
 
@@ -286,9 +297,9 @@ class Record:
         ]
 
     def _divisors(self) -> tuple[list[Symbol], Code]:
-        divisors = [each.arguments[1] for each in self.symbols if each.function is DIVIDE]
+        divisors = [each.arguments[1] for each in self._written if each.function is DIVIDE]
         factors = dict.fromkeys(factor for each in divisors for factor in _factors(each))
-        constant = [each for each in factors if _is_constant(each)]
+        constant = [each for each in factors if is_constant(each)]
         return constant, Code(constant)
 
 
@@ -327,6 +338,7 @@ def _shape_of(value: Value) -> Value:
 
 @lru_cache(maxsize=256)
 def _attempt(model: Any, shape: tuple[tuple[str, Any], ...]) -> Record | str:
+    before = state_of(model)
     try:
         return Record(model, dict(shape))
     except Unwritable as error:
@@ -339,7 +351,22 @@ def _attempt(model: Any, shape: tuple[tuple[str, Any], ...]) -> Record | str:
         else:
             raise
         line = own_line(error)
+    finally:  # what the formulas themselves change, such as a count of their calls, is no input of theirs
+        unmoved = {path: mark for path, mark in state_of(model).items() if before.get(path) == mark}
+        _states.setdefault(model, unmoved)
     return f"{fault} See {line}." if line else fault
+
+
+def state_when_traced(model: Any) -> State:
+    return _states.get(model, {})
+
+
+def refresh(model: Any) -> None:
+    """Forget the records, if the model's are out of date. Each call of a user's starts with this."""
+    if has_changed(model, state_when_traced(model)):
+        _states.clear()
+        _attempt.cache_clear()
+        _parameters_read.cache_clear()
 
 
 def _unknown_name(model: Any, name: str, values: Values) -> str:
@@ -408,7 +435,8 @@ def unread_remarks(model: Any, values: Mapping[str, Value], names: Sequence[str]
     read = parameters_read(model, values, (*FOR_COST, "revenue", "purchase"))
     if read is None:
         return []
-    unread = [name for name in names or values if name not in read and (names or is_given(name))]
+    plotted = model.stock.__code__.co_names if gives(model, "stock") and not names else ()
+    unread = [name for name in names or values if name not in {*read, *plotted} and (names or is_given(name))]
     if not unread:
         return []
     they = "they change" if unread[1:] else "it changes"
@@ -457,8 +485,10 @@ def _well_formed(name: str, result: Any) -> Any:
     return result
 
 
-def _is_constant(symbol: Symbol) -> bool:
-    return not (symbol.depends_on(DECISION) or symbol.depends_on(TIME))
+def _binding(pairs: Iterable[Sequence[Value]]) -> list[Any]:
+    """The inequalities, less those that an unlimited parameter lifts. One that it rules out reads 1 ≤ 0."""
+    kept = [(a, b) for a, b in pairs if not (is_unlimited(b) or (is_plain(a) and a == -np.inf))]
+    return [(1.0, 0.0) if is_unlimited(a) else (a, b) for a, b in kept]
 
 
 def _factors(value: Value) -> list[Symbol]:

@@ -1,8 +1,10 @@
 """Stock over time: the curve that a stock equation gives, and what follows from a model's curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ..expressions.symbols import (
     DECISION,
     DIVIDE,
     EXP,
+    JOINS,
     MAXIMUM,
     MINIMUM,
     MULTIPLY,
@@ -29,6 +32,7 @@ from ..expressions.symbols import (
     Unwritable,
     Value,
     depends,
+    is_constant,
     is_plain,
     is_zero,
     made_by,
@@ -39,6 +43,7 @@ from .maths import DECAY_TIME, GROWTH, SQRT
 
 Curve = Callable[[Value], Value]
 _HIGHEST_DEGREE = 2  # of a polynomial beside an exponential: a higher closed form loses digits in Pyomo
+_is_following: ContextVar[bool] = ContextVar("is_following", default=False)
 
 
 def stock_curve(change: Callable[[Value, Value], Value], time: Value, level: Value) -> Curve:
@@ -85,6 +90,7 @@ def _solution(table: Table, change: Callable[..., Value], start: Value, level: V
     time, stock = table.new_leaf(TIME, "t"), table.new_leaf(TIME, "level")
     slope = table.adopted(change(time, stock))
     table.has_curves |= depends(slope, stock)
+    table.solved_equations += 1
     powers = [
         each for each in reachable([slope]) if made_by(each, POWER, SQRT) and each.arguments[0] is stock
     ]
@@ -246,22 +252,32 @@ def _exponential_rate(value: Value, time: Symbol) -> Value:
 
 
 def fall_of(stock: Callable[..., Value], p: Any, x: Any) -> Value:
-    """By how much a model's stock falls in a cycle; None unless it starts with a delivery."""
-    found = _traced(stock, p, x)
-    if found is None or not _starts_full(*found):
-        return None
-    return SUBTRACT.folded(stock(p, x, 0.0), stock(p, x, x.cycle_time))
+    """By how much a model's stock falls in a cycle; None unless it solves an equation from a delivery on.
+
+    Any other stock may be meant for plots alone, and leave out a backlog.
+    """
+    with _following(stock, p, x) as found:
+        if found is None or not found.is_solved or not _starts_full(found.curve, found.time):
+            return None
+        return SUBTRACT.folded(stock(p, x, 0.0), stock(p, x, x.cycle_time))
 
 
-def peak_of(stock: Callable[..., Value], p: Any, x: Any) -> Value:
-    """The top of a model's stock: at the delivery, or else where the curve turns. None if that is unknown."""
-    found = _traced(stock, p, x)
-    if found is None:
-        return None
-    if _starts_full(*found):
+def peak_of(stock: Callable[..., Value], p: Any, x: Any, order: Callable[[], Value]) -> Value:
+    """The top of a model's stock; or the order, where that is unknown."""
+    with _following(stock, p, x) as found:
+        peak = found and _top(stock, p, x, found)
+    if found is None or peak is None:
+        return order()
+    return peak if found.is_solved else _where_defined(peak, order)
+
+
+def _top(stock: Callable[..., Value], p: Any, x: Any, found: "_Stock") -> Value:
+    """At the delivery, or else where the curve turns."""
+    if _starts_full(found.curve, found.time):
         return stock(p, x, 0.0)
     try:
-        times = [crossing(each, found[1], 0.0).time for each in innermost_switches(*found)]
+        switches = innermost_switches(found.curve, found.time)
+        times = [crossing(each, found.time, 0.0).time for each in switches]
     except Unwritable:  # two curves that meet, which they do at one of the model's own times
         times = [each for each in vars(x).values() if each in x.cycle_time.table.ceilings]
     times = [extreme(MINIMUM, each, x.cycle_time) for each in dict.fromkeys(times) if each is not None]
@@ -269,14 +285,40 @@ def peak_of(stock: Callable[..., Value], p: Any, x: Any) -> Value:
     return reduce(lambda one, other: extreme(MAXIMUM, one, other), levels) if levels else None
 
 
-def _traced(stock: Callable[..., Value], p: Any, x: Any) -> tuple[Value, Symbol] | None:
-    """The curve and its time. None if it is written for numbers alone, which is enough for a plot."""
-    if not made_by(x.cycle_time, None) or not x.cycle_time.depends_on(DECISION):
-        return None
-    table = x.cycle_time.table
-    time = table.new_leaf(TIME, "t")
+def _where_defined(value: Value, otherwise: Callable[[], Value]) -> Value:
+    """A stock that was written for plots may divide by a rate that is 0 in some items."""
+    divisors = {each.arguments[1]: None for each in reachable([value]) if each.function is DIVIDE}
+    for divisor in divisors:
+        if isinstance(divisor, Symbol) and is_constant(divisor) and range_of(divisor).low <= 0:
+            vanishes = JOINS(divisor * divisor, 0.0)
+            (safe,) = substituted([value], {divisor: SELECT(vanishes, 1.0, divisor)})
+            value = SELECT.folded(vanishes, otherwise(), safe)
+    return value
+
+
+class _Stock(NamedTuple):
+    curve: Value
+    time: Symbol
+    is_solved: bool  # whether `stock_curve` made it
+
+
+@contextmanager
+def _following(stock: Callable[..., Value], p: Any, x: Any) -> Iterator[_Stock | None]:
+    """None for a stock that is written for numbers alone, and within one that asks for the order itself."""
+    if not made_by(x.cycle_time, None) or not x.cycle_time.depends_on(DECISION) or _is_following.get():
+        yield None
+        return
+    token = _is_following.set(True)
     try:
-        return table.adopted(stock(p, x, time)), time
+        yield _traced(stock, p, x, x.cycle_time.table)
+    finally:
+        _is_following.reset(token)
+
+
+def _traced(stock: Callable[..., Value], p: Any, x: Any, table: Table) -> _Stock | None:
+    time, before = table.new_leaf(TIME, "t"), table.solved_equations
+    try:
+        return _Stock(table.adopted(stock(p, x, time)), time, table.solved_equations > before)
     except (Unwritable, TypeError, AttributeError):
         return None
 

@@ -5,6 +5,7 @@ May import: language.
 
 from ..errors import InputError, require_known
 from ..language.item import Item
+from ..language.record import refresh
 from .advance_sales import AdvanceSales
 from .backorders import Backorders
 from .discounted_cash_flow import DiscountedCashFlow
@@ -21,6 +22,7 @@ MODELS[TradeCredit.model] = TradeCredit
 def find_model(model: object) -> type[Item]:
     """A model's class, from its name or from the class itself."""
     if isinstance(model, type) and issubclass(model, Item):
+        refresh(model)
         return model
     if isinstance(model, str) and ".py:" in model.lower():
         raise InputError(

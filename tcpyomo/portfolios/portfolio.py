@@ -161,6 +161,10 @@ class _Task:
         if len(stuck):
             why = taken(items.lots(), stuck[0]).why_no_policy(items.low, items.high)
             return self._stuck(items.take(stuck[:1]), solver, why)
+        if np.isnan(list(pricing.usual.values())).any():
+            return self.unsolved(
+                "failed", solver, "The peak_stock of an item has no value. Check its formula."
+            )
         settings = self._settings() if self.choices["time_limit"] else None
         try:
             if items.come_in_steps and self.limits:

@@ -20,6 +20,7 @@ from ..gdp.program.components import require_concrete
 from ..gdp.program.reader import Translation
 from ..gdp.solvers.interrupting import in_time
 from ..guarantee import GUARANTEES
+from ..language import record
 from ..language.evaluation import Evaluation, evaluate
 from ..language.item import decision_names, gives
 from . import remarks
@@ -79,6 +80,8 @@ def solve_quietly(model: Any, settings: Settings, convex: bool = False) -> tuple
     began = time.perf_counter()
     settings.start_clock()
     blocks = list(described_blocks(model))
+    for own in {description.model for _, description in blocks}:
+        record.refresh(own)
     for block, description in blocks:
         check_parameters(block, description)
     with without_collecting():

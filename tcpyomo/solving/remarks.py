@@ -108,6 +108,7 @@ def may_hide_peak(model: type[Item]) -> bool:
     return gives(model, "stock") and not gives(model, "peak_stock")
 
 
+@np.errstate(all="ignore")
 def hidden_peak(found: Evaluation) -> str:
     model = found.record.model
     if not may_hide_peak(model):
@@ -120,6 +121,20 @@ def hidden_peak(found: Evaluation) -> str:
     if not any(np.any(level > peak + 1e-6 * abs(peak)) for level in levels):
         return ""
     return f"The stock of {model.model} rises above what is taken for its peak. Give it a peak_stock(p, x)."
+
+
+@np.errstate(all="ignore")
+def hidden_order(found: Evaluation) -> str:
+    """The default order is the fall of a stock curve, which leaves out what comes in during the cycle."""
+    model = found.record.model
+    if not found.record.table.solved_equations or gives(model, "order_quantity") or not gives(model, "stock"):
+        return ""
+    levels = found.stock(np.linspace(0, 1, 21) * found.x.cycle_time)
+    rounding = _ON_BOUND * np.max(abs(levels))
+    is_the_fall = abs(levels[0] - levels[-1] - found.formula("order_quantity")) <= rounding
+    if not (is_the_fall and np.diff(levels).max() > rounding):
+        return ""
+    return f"The stock of {model.model} also rises, so its fall is not the order. Give an order_quantity."
 
 
 def unattained(found: Evaluation) -> list[tuple[Value, str]]:

@@ -215,12 +215,12 @@ class Session:
         status, limit_remarks = _limits(solution.status, instance, found, measure)
         inaccurate = remarks.inaccurate_integral(found, rule)
         alarms = [check.message, inaccurate, remarks.revenue_remark(instance, measure, values)]
-        alarms.append(remarks.inherited_limit(instance, values))
+        alarms += [remarks.inherited_limit(instance, values), remarks.hidden_order(found)]
         self.alarms += filter(None, alarms)
         held_back = remarks.decision_remarks(instance, values) if instance.decide else []
         declared = {
             name: (each.low, each.high)
-            for name, each in instance.item.decisions.items()
+            for name, each in type(instance.item).decisions.items()
             if not (each.integer and each.high == each.low + 1)  # a yes or a no is always on a bound
         }
         held_back += remarks.bound_remarks(declared, solution.decisions)

@@ -88,6 +88,9 @@ class Solution:
     statistics: Mapping[str, float] = field(default_factory=dict)
     profits: Mapping[str, float] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"profits": {}} | state)  # an earlier release's pickle has none
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, ready for JSON: None stands for a number that is not finite."""
         return plain(self)

@@ -201,7 +201,7 @@ def _single_changes(
     if isinstance(chosen, bool):
         decided = {other for name in (*instance.decide, *terms) for other in (name, *rivals(name))}
         chosen = [
-            n for n, v in base.items() if isinstance(v, float) and 0 < v < math.inf and n not in decided
+            n for n, v in base.items() if isinstance(v, int | float) and 0 < v < math.inf and n not in decided
         ]
     bare = [step.removesuffix("%") if isinstance(step, str) else step for step in listed(percent)]
     steps = [lone_number("percent", step) for step in bare]
@@ -212,7 +212,7 @@ def _single_changes(
         swept_parameter(instance, name)
         if name in terms:
             raise InputError(f"The supplier sets {name}, so it has no value to change. Sweep a grid of it.")
-        if not isinstance(known.get(name), float) or not math.isfinite(known[name]):
+        if not isinstance(known.get(name), int | float) or not math.isfinite(known[name]):
             raise InputError(f"{name} has no finite value in this item to take a percentage of. Give it one.")
         for step in steps:
             labels.append((name, step, known[name] * (1 + step / 100)))

@@ -54,7 +54,7 @@ class Subject:
         self.values = {
             Symbol(name): sympy.Float(value)
             for name, value in vars(self.p).items()
-            if isinstance(value, float) and math.isfinite(value) and name not in instance.decide
+            if isinstance(value, int | float) and math.isfinite(value) and name not in instance.decide
         }
         specs = {Symbol(name): spec for name, spec in self.model.parameters.items()}
         self.positive = frozenset(

@@ -53,7 +53,7 @@ def _closed(part: Expr, time: Symbol, start: Expr, end: Expr, is_large: IsLarge)
         plain = part.xreplace({each: each.written_out() for each in special})
         found = integral(plain, time, start, end, is_large)
         return None if found.has(sympy.Integral) else found
-    return None if special or exponent != 0 else _by_substitution(part, time, start, end)
+    return None if special or exponent != 0 else _by_substitution(part, time, start, end, is_large)
 
 
 def _of_exponential(power: int, rate: Expr, time: Symbol, start: Expr, end: Expr) -> Expr:
@@ -85,7 +85,7 @@ def _of_growth(curve: Expr, power: int, exponent: Expr, time: Symbol, start: Exp
     return primitive.xreplace({time: end}) - primitive.xreplace({time: start})
 
 
-def _by_substitution(part: Expr, time: Symbol, start: Expr, end: Expr) -> Expr | None:
+def _by_substitution(part: Expr, time: Symbol, start: Expr, end: Expr, is_large: IsLarge) -> Expr | None:
     """Where one line a + bt stands under every quotient, root and logarithm."""
     inner = {each.args[0] for each in part.atoms(sympy.Pow, sympy.log) if each.args[0].has(time)}
     inner = inner - {time} or inner
@@ -98,6 +98,10 @@ def _by_substitution(part: Expr, time: Symbol, start: Expr, end: Expr) -> Expr |
     for term, coefficient in by_powers(changed, [u]).items():
         if term == 1 / u:  # as a quotient, which is positive whatever the line's sign
             total += coefficient * (-sympy.log(first) if last == 1 else sympy.log(last / first))
+        elif term.is_Pow and term.base == u and not term.exp.is_Number and is_large(term.exp + 1):
+            power = sympy.together(term.exp + 1)
+            ends_at = [S.Zero if is_nothing(each) else each**power for each in (last, first)]
+            total += coefficient * (ends_at[0] - ends_at[1]) / power
         elif (primitive := _primitive(term, u)) is not None:
             total += coefficient * (primitive.xreplace({u: last}) - primitive.xreplace({u: first}))
         else:

@@ -21,7 +21,8 @@ from .derivation import Derivation
 from .document import Block, Maths, Name, Paragraph, Table, Text, listed, prose, words
 from .theory import Theory
 
-_FINE = Rule(48, True)
+_FINE, _COARSE = Rule(48, True), Rule(32, True)
+_STEP = 1e-4
 _STATIONARY = 1e-5  # a slope, times the decision, as a share of the objective's terms
 _GUARANTEES = {
     "global": "The optimum is global: it is proved that no policy within the bounds is better. ",
@@ -152,12 +153,35 @@ def slopes_at(subject: Subject, solution: Solution, names: Sequence[str]) -> tup
     formulas = substituted(substituted(formulas, record.definitions), links)
     leaves = [table.leaf(DECISION if name in record.decisions else PARAMETER, name) for name in names]
     first = [derivative(each, leaf) for each in formulas for leaf in leaves]
-    code = Code([*first, *[derivative(each, leaf) for each in first for leaf in leaves]])
-    known: dict[str, Value] = subject.given | _policy(solution)
-    found = np.array(code([np.float64(known[leaf.name]) for leaf in code.inputs], _FINE), dtype=float)
-    return found[: len(first)].reshape(-1, len(names)), found[len(first) :].reshape(
-        -1, len(names), len(names)
+    second = [derivative(each, leaf) for each in first for leaf in leaves]
+    known, size = subject.given | _policy(solution), len(names)
+    gradients, hessians, rough = (
+        _computed(each, known, rule) for each, rule in ((first, _FINE), (second, _FINE), (second, _COARSE))
     )
+    if not np.allclose(hessians, rough, rtol=1e-6, atol=1e-9 * abs(hessians).max()):
+        return _by_differences(formulas, known, names)  # the slope of an integrand can have a pole
+    return gradients.reshape(-1, size), hessians.reshape(-1, size, size)
+
+
+def _computed(formulas: Sequence[Value], known: Mapping[str, Value], rule: Rule) -> np.ndarray:
+    code = Code(formulas)
+    outputs = code([np.float64(known[leaf.name]) for leaf in code.inputs], rule)
+    return np.array(np.broadcast_arrays(*outputs), dtype=float)
+
+
+def _by_differences(
+    formulas: Sequence[Value], known: Mapping[str, Value], names: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    steps = np.array([_STEP * (abs(known[name]) or 1.0) for name in names])
+    moves = np.diag(steps)
+
+    def at(shifts: np.ndarray) -> np.ndarray:
+        moved = {name: known[name] + shifts[..., place] for place, name in enumerate(names)}
+        return _computed(formulas, {**known, **moved}, _FINE)
+
+    both, apart = moves[:, None] + moves, moves[:, None] - moves
+    hessians = (at(both) + at(-both) - at(apart) - at(-apart)) / (4 * np.outer(steps, steps))
+    return (at(moves) - at(-moves)) / (2 * steps), hessians
 
 
 def along_equations(gradients: np.ndarray, hessians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -90,3 +90,19 @@ class Phases(tc.Item):
 def test_a_name_leaves_out_what_is_implied_and_what_only_finds_the_peak():
     policy = tc.evaluate(Phases(demand=1000, order_cost=200, supplier_credit=0.05), cycle_time=0.4, sold=0.3)
     assert policy.regime == "made_below_sold_and_above_supplier_credit"
+
+
+def test_a_curve_that_also_rises_is_not_taken_for_the_order_in_silence():
+    class OnSafetyStock(tc.Item):
+        @staticmethod
+        def stock(p, x, time):
+            up = tc.stock_curve(lambda t, level: p.demand, 0, 50)
+            down = tc.stock_curve(lambda t, level: -p.demand, x.cycle_time, 50)
+            return tc.where(time <= x.cycle_time / 2, up(time), down(time))
+
+        @staticmethod
+        def costs(p, x):
+            return {"all": p.order_cost / x.cycle_time + p.demand * x.cycle_time}
+
+    with pytest.warns(tc.TcpyomoWarning, match="also rises, so its fall is not the order"):
+        tc.solve(OnSafetyStock(demand=1000, order_cost=50))

@@ -1,6 +1,7 @@
 """Reports and tables through pdflatex, and the plot over two decisions."""
 
 import re
+import runpy
 import subprocess
 from pathlib import Path
 
@@ -124,10 +125,9 @@ def test_a_report_claims_nothing_that_the_model_does_not_say():
 
 
 def test_the_hessian_follows_a_models_equation(command, no_figures):
-    from runpy import run_path
 
     path = GALLERY / "two_warehouses.py"
-    item = run_path(str(path))["item"]
+    item = runpy.run_path(str(path))["item"]
     flags = [f"--set={name}={value}" for name, value in item.to_dict().items()]
     flags += ["--model", f"{path}:TwoWarehouses", "--one-at-a-time", "demand", "--percent", "10"]
     assert command("report", *flags, "-o", "own.tex")[0] == 0
@@ -264,3 +264,34 @@ def test_the_contours_over_two_decisions_are_the_objectives():
 def test_a_plot_over_two_decisions_needs_two(item, over, message):
     with pytest.raises(tc.InputError, match=message):
         tc.plot_objective(item, over=over)
+
+
+ON_DISPLAY = """import tcpyomo as tc
+
+
+class OnDisplay(tc.Item):
+    pull: float = tc.parameter("elasticity of demand to stock", default=0.1, high=0.9)
+    fee: float = tc.parameter("for each order", "money", default=50)
+
+    @staticmethod
+    def stock(p, x, time):
+        return tc.stock_curve(lambda t, level: -p.demand * level**p.pull, x.cycle_time, 0)(time)
+
+    @classmethod
+    def costs(cls, p, x):
+        held = tc.integral(lambda t: cls.stock(p, x, t), 0, x.cycle_time)
+        return {"all": (p.order_cost + p.fee + 3 * held) / x.cycle_time}
+"""
+
+
+def test_demand_that_is_a_power_of_the_stock(command, no_figures):
+    Path("display.py").write_text(ON_DISPLAY)
+    flags = "--model", "display.py:OnDisplay", "--set", "demand=3000", "--set", "order_cost=100"
+    assert command("report", *flags, "-o", "own.md")[0] == 0
+    item = runpy.run_path("display.py")["OnDisplay"](demand=3000, order_cost=100)
+    cycle = tc.solve(item).cycle_time
+    exact, text = 150 / cycle**3 * (1 + 1 / 0.9), Path("own.md").read_text()
+    assert minors_in(text) == pytest.approx([exact], rel=1e-5)
+    assert ("strict local minimum" in text, "derived" in text) == (True, False)  # `fee` has a whole default
+    second = tc.cases(item)[0].second_derivative.subs(item.to_dict() | {"cycle_time": cycle})
+    assert float(second) == pytest.approx(exact, rel=1e-8)
