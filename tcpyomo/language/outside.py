@@ -7,6 +7,7 @@ import dis
 import functools
 import itertools
 import sys
+import zlib
 from collections.abc import Iterator, Mapping
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -17,7 +18,7 @@ _DEPTH, _MOST_ENTRIES = 8, 200  # of what is followed, and of one container
 _PLAIN = int, float, str, np.generic
 _LIBRARIES = {"tcpyomo", "numpy", "scipy", "pandas", "pyomo", "sympy", *sys.stdlib_module_names}
 _LIBRARIES -= {"__main__", "abc", "builtins", "types"}  # a user's own objects can seem to live there
-State = dict[tuple[Any, ...], Any]
+State = dict[tuple[str, ...], Any]  # plain data, since a block holds one and may be pickled
 
 
 def state_of(model: type) -> State:
@@ -25,13 +26,13 @@ def state_of(model: type) -> State:
     state: State = {}
     seen: set[int] = set()
 
-    def visit(path: tuple[Any, ...], value: Any, names: tuple[str, ...]) -> None:
+    def visit(path: tuple[str, ...], value: Any, names: tuple[str, ...]) -> None:
         state[path] = _mark(value)
         if not isinstance(value, _PLAIN) and id(value) not in seen and len(path) < _DEPTH:
             seen.update([] if isinstance(value, ModuleType) else [id(value)])
             names = _names_in(value.__code__)[1] if isinstance(value, FunctionType) else names
             for key, part in itertools.islice(_parts(value, names), _MOST_ENTRIES):
-                visit((*path, key), part, names)
+                visit((*path, str(key)), part, names)
 
     if not _is_library(model.__module__):
         visit((), model, ())
@@ -53,10 +54,10 @@ def _mark(value: Any) -> Any:
     if hasattr(value, "is_potentially_variable") and not isinstance(value, type):  # a Pyomo Param
         return repr(getattr(value, "value", None))
     if isinstance(value, np.ndarray) or type(value).__name__ in ("Series", "DataFrame"):
-        return hash(np.asarray(value).tobytes())
+        return zlib.crc32(np.asarray(value).tobytes())
     if isinstance(value, Mapping | list | tuple | set):
         return len(value)
-    return value.__code__ if isinstance(value, FunctionType) else type(value)
+    return _text_of(value.__code__) if isinstance(value, FunctionType) else type(value).__name__
 
 
 def _parts(value: Any, names: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
@@ -76,7 +77,9 @@ def _parts(value: Any, names: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
         yield from ((name, own[name]) for name in names if name in own)
     elif isinstance(value, type):
         for base in [each for each in value.__mro__[:-1] if not _is_library(each.__module__)]:
-            yield from (((base, name), each) for name, each in vars(base).items() if name[:2] != "__")
+            yield from (
+                (f"{base.__name__}.{name}", each) for name, each in vars(base).items() if name[:2] != "__"
+            )
     elif not _is_library(type(value).__module__):
         yield from getattr(value, "__dict__", {}).items()
 
@@ -98,3 +101,8 @@ def _names_in(code: CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
     inner = [_names_in(each) for each in code.co_consts if isinstance(each, CodeType)]
     own = tuple(each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL")
     return sum((each[0] for each in inner), own), sum((each[1] for each in inner), code.co_names)
+
+
+def _text_of(code: CodeType) -> tuple[Any, ...]:
+    constants = [_text_of(each) if isinstance(each, CodeType) else each for each in code.co_consts]
+    return code.co_code, code.co_names, *constants

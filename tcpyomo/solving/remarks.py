@@ -109,14 +109,19 @@ def may_hide_peak(model: type[Item]) -> bool:
 
 
 @np.errstate(all="ignore")
+def _levels(found: Evaluation, count: int) -> list[Value]:
+    """The stock at even steps through the cycle; none if it is written for one item's plot alone."""
+    try:
+        return [found.stock(share * found.x.cycle_time) for share in np.linspace(0, 1, count)]
+    except (TypeError, ValueError, ArithmeticError, IndexError, AttributeError):
+        return []
+
+
 def hidden_peak(found: Evaluation) -> str:
     model = found.record.model
     if not may_hide_peak(model):
         return ""
-    try:
-        levels = [found.stock(share * found.x.cycle_time) for share in np.linspace(0, 1, 21)]
-    except (TypeError, ValueError):  # a stock that is written for one item's plot
-        return ""
+    levels = _levels(found, 21)
     peak = found.formula("peak_stock")
     if not any(np.any(level > peak + 1e-6 * abs(peak)) for level in levels):
         return ""
@@ -160,12 +165,15 @@ def unattained(found: Evaluation) -> list[tuple[Value, str]]:
 def order_remark(found: Evaluation) -> str:
     """Where stock does not fall in a straight line, the default order is not the true one."""
     model = found.record.model
-    if gives(model, "order_quantity") or not found.record.has_curved_stock:
+    if gives(model, "order_quantity"):
         return ""
     if gives(model, "stock"):
-        fall, order = found.stock(0.0) - found.stock(found.x.cycle_time), found.formula("order_quantity")
+        levels, order = _levels(found, 2), found.formula("order_quantity")
+        fall = levels[0] - levels[-1] if levels else 0.0
         remark = f"order_quantity follows sales, but stock falls by {fall:.6g}. Give an order_quantity."
         return remark if fall > order * (1 + _ON_BOUND) else ""
+    if not found.record.has_curved_stock:
+        return ""
     return (
         f"order_quantity is what a cycle sells, without any that spoils, since {model.model} gives neither "
         "stock nor order_quantity."

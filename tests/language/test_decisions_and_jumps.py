@@ -325,9 +325,17 @@ def test_the_order_and_the_peak_follow_the_stock_and_revenue_follows_sales():
     def made(p, x, t):
         return tc.minimum(1500 * t, p.demand * (x.cycle_time - t))
 
-    shapes = {"spoiling": lambda p, x, t: p.demand * tc.growth(0.2, x.cycle_time - t), "made": made}
-    for name, (order, peak) in {"spoiling": [1000 * math.expm1(0.1) / 0.2] * 2, "made": [500, 300]}.items():
-        m = tc.build(model_with(classical, stock=shapes[name])(**ITEM), min_cycle=0.5, max_cycle=0.5)
+    def solved(p, x, t):
+        return tc.stock_curve(lambda _, level: -p.demand - 0.2 * level, x.cycle_time, 0)(t)
+
+    def typed(p, x, t):
+        return p.demand * tc.growth(0.2, x.cycle_time - t)
+
+    lot = 1000 * math.expm1(0.1) / 0.2
+    remark = tc.evaluate(model_with(classical, stock=typed)(**ITEM), cycle_time=0.5).message
+    assert "but stock falls by 525.855" in remark
+    for stock, order, peak in [(solved, lot, lot), (typed, 500, lot), (made, 500, 300)]:
+        m = tc.build(model_with(classical, stock=stock)(**ITEM), min_cycle=0.5, max_cycle=0.5)
         tc.solve_model(m)
         assert [m.order_quantity(), m.peak_stock()] == pytest.approx([order, peak])
     half = model_with(classical, sales=lambda p, x: p.demand / 2)(**ITEM, price=7, unit_cost=4)

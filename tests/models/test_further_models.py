@@ -155,6 +155,10 @@ class Screening(tc.Item):
         return lot - p.demand * time - tc.where(time > lot / p.screening_rate, p.faulty * lot, 0)
 
     @classmethod
+    def order_quantity(cls, p, x):
+        return cls.stock(p, x, 0)
+
+    @classmethod
     def costs(cls, p, x):
         T, M = x.cycle_time, p.supplier_credit
         financed = tc.integral(lambda t: cls.stock(p, x, t) * tc.where(t > M, 1, 0), 0, T)
