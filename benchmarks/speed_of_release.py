@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import speed_of_files
+import speed_of_gdp
 import speed_of_parents
 from timing import benchmark, catalogue, report
 
@@ -60,6 +61,22 @@ def item_list():
     return lambda _=folder: tc.write_table(tc.solve_table(tc.read_table(source), "limited_storage"), plan)
 
 
+def blocks():
+    items = tc.generate_coupled("limited_storage", 20).items
+    limit = 0.7 * (1 / tc.solve_table(items, "limited_storage")["cycle_time"]).sum()
+    return lambda: tc.solve_model(tc.build_portfolio(items, "limited_storage", max_orders=limit))
+
+
+def calendars():
+    """Several, since the time of one MILP turns on the last digits of its numbers."""
+    coupled = tc.generate_coupled("limited_storage", 2000)
+    cycles = [f"{weeks} weeks" for weeks in (1, 2, 3, 4, 6, 8, 13, 26)]
+    limits = [{name: share * each for name, each in coupled.limits.items()} for share in (1.1, 1.15, 1.2)]
+    return lambda: [
+        tc.solve_portfolio(coupled.items, coupled.model, cycles=cycles, **each) for each in limits
+    ]
+
+
 WORK = {
     "`tc.solve` on `huang_2006`": lambda: solve_of("huang_2006"),
     "`tc.solve` on `manju_priya_2017`": lambda: solve_of("manju_priya_2017"),
@@ -92,6 +109,12 @@ WORK = {
         example("incremental_discounts"), 5000
     ),
     "an item list of 1,000,000 rows, from CSV to CSV": item_list,
+    "an Ipopt sweep of 100 points": lambda: partial(
+        tc.sweep, PAPER, order_cost=np.linspace(20, 400, 100), method="enumerate", workers=1
+    ),
+    "20 blocks under one limit": blocks,
+    "three calendars of 2,000 items": calendars,
+    "a job shop of 60 disjunctions": lambda: lambda: tc.solve_model(speed_of_gdp.job_shop()),
     "assortment of 200 items, proved": lambda: parent(speed_of_parents.assortment, 200),
     "sourcing of 200 items, proved": lambda: parent(speed_of_parents.sourcing, 200),
 }

@@ -292,6 +292,6 @@ def test_demand_that_is_a_power_of_the_stock(command, no_figures):
     cycle = tc.solve(item).cycle_time
     exact, text = 150 / cycle**3 * (1 + 1 / 0.9), Path("own.md").read_text()
     assert minors_in(text) == pytest.approx([exact], rel=1e-5)
-    assert ("strict local minimum" in text, "| 50 |" in text) == (True, True)  # `fee` has a whole default
+    assert ("strict local minimum" in text, "| $50$ |" in text) == (True, True)  # `fee` has a whole default
     second = tc.cases(item)[0].second_derivative.subs(item.to_dict() | {"cycle_time": cycle})
     assert float(second) == pytest.approx(exact, rel=1e-8)

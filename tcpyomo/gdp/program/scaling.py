@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .graph import Term, linear_form, variables_of
+from .graph import Term, is_linear, linear_form, variables_of
 from .matrix import Matrix
 from .program import Outcome, Program, Row, evaluate
 
@@ -49,8 +49,10 @@ def measure(program: Program, point: np.ndarray) -> Scales:
     rows = np.where(largest[1:] > 0, largest[1:] / _STEP, 1.0)
     # A size can be far above a variable's value. Over so long a step, a power outgrows its slope and would
     # excuse a broken row, which is then measured by the values alone.
-    broken = _excess(program.all_rows(), values[1:])
-    if (broken > FEASIBLE).any() and (sizes > _LOPSIDED * abs(point)).any():
+    every = program.all_rows()
+    broken = _excess(every, values[1:])
+    is_curved = not all(is_linear(every[place].body) for place in np.flatnonzero(broken > FEASIBLE).tolist())
+    if is_curved and (sizes > _LOPSIDED * abs(point)).any():
         slopes = _changes(program, point, _FAINT * sizes)[1][1:].max(axis=1) / _FAINT
         own = _changes(program, point, _STEP * abs(point))[1][1:].max(axis=1) / _STEP
         is_inflated = (broken > FEASIBLE) & (rows > _LOPSIDED * slopes)
@@ -73,7 +75,8 @@ def _changes(program: Program, point: np.ndarray, lengths: np.ndarray) -> tuple[
     more, less = np.maximum(ahead, behind), np.minimum(ahead, behind)
     # A step that is long beside the value can make an exponential explode on one side.
     is_long = (steps > _STEP * abs(point)[:, None]).any(axis=0)
-    return values[:, 0], np.where(is_long & (more > _LOPSIDED * less) & (less > 0), less, more)
+    np.copyto(more, less, where=is_long & (more > _LOPSIDED * less) & (less > 0))
+    return values[:, 0], more
 
 
 def conditioning(program: Program) -> Scales:
