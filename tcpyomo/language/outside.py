@@ -54,7 +54,8 @@ def _mark(value: Any) -> Any:
     if hasattr(value, "is_potentially_variable") and not isinstance(value, type):  # a Pyomo Param
         return repr(getattr(value, "value", None))
     if isinstance(value, np.ndarray) or type(value).__name__ in ("Series", "DataFrame"):
-        return zlib.crc32(np.asarray(value).tobytes())
+        array = np.asarray(value)  # the bytes of one that holds objects are only their addresses
+        return repr(array.tolist()) if array.dtype.hasobject else zlib.crc32(array.tobytes())
     if isinstance(value, Mapping | list | tuple | set):
         return len(value)
     return _text_of(value.__code__) if isinstance(value, FunctionType) else type(value).__name__

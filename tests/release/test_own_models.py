@@ -116,13 +116,19 @@ def test_formulas_follow_what_they_read_from_outside(kind, monkeypatch):
     }[kind]
     model = model_with(lambda p, x: read() * p.demand * x.cycle_time / 2, tax=0.0)
     for tax in (0.0, 9.0):
-        changes = {"mapping": (mapping, "tax"), "array": (array, 0), "global": (globals(), "TAX")}
-        if kind in changes:
-            holder, key = changes[kind]
-            monkeypatch.setitem(holder, key, tax) if kind == "global" else holder.__setitem__(key, tax)
-        elif kind != "closure":
-            (settings if kind == "attribute" else model).tax = tax
+        monkeypatch.setitem(globals(), "TAX", tax)
+        mapping["tax"] = array[0] = settings.tax = tax
+        if kind == "class":  # every formula may read the class, so the other kinds leave it alone
+            model.tax = tax
         assert by_each_route(model(**ITEM)) == pytest.approx([COST * math.sqrt(1 + tax / 3)] * 3)
+
+
+def test_formulas_follow_a_table_of_texts_and_numbers():
+    taxes = pd.DataFrame({"region": ["north"], "tax": [0.0]})
+    item = model_with(lambda p, x: taxes["tax"][0] * p.demand * x.cycle_time / 2)(**ITEM)
+    assert tc.solve(item).objective == pytest.approx(COST)
+    taxes.loc[0, "tax"] = 9.0
+    assert tc.solve(item).objective == pytest.approx(2 * COST)
 
 
 def test_formulas_that_count_their_calls_still_run_once():
