@@ -65,7 +65,7 @@ def _field(column: Any, delimiter: str) -> _Field:
     return _Field(column, special + [" "] * _may_start_with(column, b" "))
 
 
-def _cells(field: _Field, rows: slice = slice(None)) -> Any:
+def _cells(field: _Field, rows: slice = np.s_[:]) -> Any:
     """With null for an empty cell."""
     chunks = field.column[rows]
     part = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()  # which copies
