@@ -125,7 +125,6 @@ def test_a_report_claims_nothing_that_the_model_does_not_say():
 
 
 def test_the_hessian_follows_a_models_equation(command, no_figures):
-
     path = GALLERY / "two_warehouses.py"
     item = runpy.run_path(str(path))["item"]
     flags = [f"--set={name}={value}" for name, value in item.to_dict().items()]
