@@ -196,7 +196,8 @@ class Run:
 
     def row(self, solution: Solution, known: float = math.nan, reference: str = "") -> dict[str, Any]:
         model = _model(self.subject)
-        row = {name: solution.statistics.get(name, getattr(solution, name, math.nan)) for name in COLUMNS}
+        row: dict[str, Any] = {name: getattr(solution, name, math.nan) for name in COLUMNS}
+        row |= {name: value for name, value in solution.statistics.items() if name in COLUMNS}
         row |= {"instance": self.subject.name, "model": model.model}
         row |= {"method": self.method, "formulation": self.formulation}
         row |= {"sense": sign(getattr(self.subject, "objective", model.objectives[0])), "run": self.key}
