@@ -150,10 +150,11 @@ def _with_point(numbers: np.ndarray, texts: Any) -> Any:
     whole = (np.floor(numbers) == numbers) & (abs(numbers) < 1e10)
     if not whole.any():
         return texts
+    mask = pa.array(whole)
     if numbers[whole].any() or np.signbit(numbers[whole]).any():
-        pointed = pc.binary_join_element_wise(texts.filter(whole), "0", ".")
-        return pc.replace_with_mask(texts, whole, pointed)
-    return pc.if_else(whole, "0.0", texts)  # as most are
+        pointed = pc.binary_join_element_wise(texts.filter(mask), "0", ".")
+        return pc.replace_with_mask(texts, mask, pointed)
+    return pc.if_else(mask, "0.0", texts)  # as most are
 
 
 def _quoted(texts: Any, special: Sequence[str]) -> Any:
