@@ -436,7 +436,8 @@ def unread_remarks(model: Any, values: Mapping[str, Value], names: Sequence[str]
     if read is None:
         return []
     plotted = model.stock.__code__.co_names if gives(model, "stock") and not names else ()
-    unread = [name for name in names or values if name not in {*read, *plotted} and (names or is_given(name))]
+    read = {*read, *plotted}
+    unread = [name for name in names or values if name not in read and (names or is_given(name))]
     if not unread:
         return []
     they = "they change" if unread[1:] else "it changes"

@@ -11,7 +11,7 @@ import numpy as np
 from ..expressions.calculus import derivative, with_factors_outside
 from ..expressions.code import IntervalCode, hoisted
 from ..expressions.intervals import Interval
-from ..expressions.symbols import AT_MOST, DECISION, TIME, Symbol
+from ..expressions.symbols import AT_MOST, DECISION, is_constant
 from .landscape import Landscape
 from .problem import Problem
 
@@ -30,17 +30,13 @@ class _Codes:
         slopes = [derivative(each, leaf) for each in functions for leaf in leaves]
         self.leaves, self.count = [*leaves, *sides], len(functions)
         self.is_whole = np.arange(len(self.leaves)) >= problem.size
-        constants = hoisted([*functions, *slopes], _varies)
+        constants = hoisted([*functions, *slopes], lambda each: not is_constant(each))
         self.of_points = IntervalCode(functions, constants, points=2)
         self.of_boxes = IntervalCode([*functions, *slopes], constants)
         # A derivative of an integrand may read parameters that are no constants of the integrand itself.
         inputs = dict.fromkeys([*self.of_points.inputs, *self.of_boxes.inputs])
-        self.constants = [each for each in inputs if not _varies(each)]
+        self.constants = [each for each in inputs if is_constant(each)]
         self.of_constants = IntervalCode(self.constants, points=2)
-
-
-def _varies(symbol: Symbol) -> bool:
-    return symbol.depends_on(DECISION) or symbol.depends_on(TIME)
 
 
 class Enclosures:

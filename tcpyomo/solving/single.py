@@ -209,7 +209,7 @@ class Session:
         fault = remarks.undefined(found) if np.isnan(found.objective) else remarks.broken_by_solver(found)
         if fault:
             self.alarms.append(fault)
-            message = sentences(self.alarms[-1], solution.message)
+            message = sentences(fault, solution.message)
             return replace(solution, status="failed", guarantee="local", message=message)
         check = cross_check(instance, measure, values, found)
         status, limit_remarks = _limits(solution.status, instance, found, measure)
