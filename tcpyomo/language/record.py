@@ -435,7 +435,8 @@ def unread_remarks(model: Any, values: Mapping[str, Value], names: Sequence[str]
     read = parameters_read(model, values, (*FOR_COST, "revenue", "purchase"))
     if read is None:
         return []
-    plotted = model.stock.__code__.co_names if gives(model, "stock") and not names else ()
+    code = getattr(model.stock, "__code__", None)  # a partial has none
+    plotted = code.co_names if code and gives(model, "stock") and not names else ()
     read = {*read, *plotted}
     unread = [name for name in names or values if name not in read and (names or is_given(name))]
     if not unread:

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -74,6 +75,7 @@ SPOILING = model_with(parameters={"decay": tc.parameter("", default=0.0)}, stock
     [
         FromOrder,
         SPOILING,
+        model_with(stock=partial(lambda share, p, x, time: share * p.demand * (x.cycle_time - time), 1)),
         model_with(stock=lambda p, x, time: 50 + tc.minimum(6000 * time, p.demand * (x.cycle_time - time))),
         model_with(stock=lambda p, x, time: p.demand * tc.maximum(x.cycle_time / 2 - time, 0)),
     ],
